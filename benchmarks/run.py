@@ -23,7 +23,14 @@ import uncertainty
 SOLVES = rival.warm_discharge, rival.cold_step, rival.blend, rival.drive_cycle
 AGAINST = (*SOLVES, rival.cold_process, rival.meshed_hour)
 OURS = scaling.nodes, scaling.general_nodes, scaling.sweep, scaling.meshing, scaling.cycles
-OURS += scaling.zones, scaling.waveforms, uncertainty.band, uncertainty.bms
+OURS += (
+    scaling.ribbon,
+    scaling.winding,
+    scaling.zones,
+    scaling.waveforms,
+    uncertainty.band,
+    uncertainty.bms,
+)
 USUAL = (*AGAINST, *OURS, against_release.release)
 BY_NAME = {benchmark.__name__: benchmark for benchmark in (*USUAL, scaling.million)}
 

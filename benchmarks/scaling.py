@@ -1,4 +1,4 @@
-"""How polarcell's cost grows: with nodes, ranks, cycles, zones and waveforms."""
+"""How polarcell's cost grows: with nodes, ranks, segments, cycles, zones and waveforms."""
 
 from functools import partial
 
@@ -14,11 +14,17 @@ CCCV = ["Charge at 1C until 3.6 V", "Hold at 3.6 V until C/20"]
 GENERAL = {"numerics": {"petsc_options": {"heat_ksp_type": "cg"}}}
 
 
-def geometry(nodes):
-    """The 18650 whose node count is nearest."""
-    sizes = np.geomspace(0.7, 1.4, 200) * (16540 / nodes) ** (1 / 3)
+RIBBON = {"name": "ribbon", "angle_deg": [-35, 35], "height_mm": [10, 55], "h_W_m2K": 1000}
+BRIEF = {"protocol": ["Rest for 0.001 seconds"]}  # A run that is all start-up.
+
+
+def geometry(nodes, patches=()):
+    """The 18650 whose node count is nearest, and that count."""
+    sizes = np.geomspace(0.7, 1.8, 300) * (16540 / nodes) ** (1 / 3)
     options = (polarcell.Geometry(mesh_size_mm=round(size, 4)) for size in sizes.tolist())
-    return min(options, key=lambda option: abs(option.dimensions.nodes - nodes))
+    patches = [polarcell.Patch(**patch) for patch in patches]
+    counted = ((option, option.with_patches(patches).nodes) for option in options)
+    return min(counted, key=lambda pair: abs(pair[1] - nodes))
 
 
 def run_job(scratch, name, case, ranks=1):
@@ -29,9 +35,9 @@ def run_job(scratch, name, case, ranks=1):
     return process("polarcell", *words, ranks=ranks)
 
 
-def meshed_run(scratch, nodes, cell="lr1865ec", ranks=1, **tables):
+def meshed_run(scratch, nodes, cell="lr1865ec", ranks=1, patches=(), **tables):
     """A job for an hour's discharge in 3D, and its node count."""
-    shape = geometry(nodes)
+    shape, count = geometry(nodes, patches)
     case = {
         "cell": str(cell),
         "soc": 1,
@@ -39,8 +45,9 @@ def meshed_run(scratch, nodes, cell="lr1865ec", ranks=1, **tables):
         "thermal": {"model": "3d", "ambient_C": 25, "h_W_m2K": 10},
         "geometry": {"mesh_size_mm": shape.mesh_size_mm},
     }
+    case["thermal"] |= {"patches": list(patches)} if patches else {}
     name = f"meshed-{nodes}-{len(tables)}"
-    return run_job(scratch, name, case | tables, ranks), shape.dimensions.nodes
+    return run_job(scratch, name, case | tables, ranks), count
 
 
 def _nodes_and_ranks(scratch, label, rounds, **tables):
@@ -68,9 +75,45 @@ def general_nodes(_, scratch):
     _nodes_and_ranks(scratch, "3D by conjugate gradients alone", 1, **GENERAL)
 
 
+def _tenfold_and_ranks(label, job, sizes, rounds):
+    """`job` takes a size, the ranks, and changes to its case."""
+    small, large = sizes
+    brief = [job(large, 1, **BRIEF), job(large, 2, **BRIEF)]
+    jobs = [job(small, 1), job(large, 1), job(large, 2), *brief]
+    few, one, two, start_one, start_two = in_turn(jobs, rounds, warm=[jobs[0], brief[1]])
+    figures = f"{small:,}: {few}; {large:,}: {one}"
+    report(f"{label}: ten times as many", figures, one.seconds / few.seconds, most=15)
+    figures = f"one rank {one}, start-up {start_one}; two ranks {two}, start-up {start_two}"
+    ratio = (one.seconds - start_one.seconds) / (two.seconds - start_two.seconds)
+    report(f"{label}: one rank over two, start-up aside", figures, ratio, least=1.6)
+
+
+def ribbon(_, scratch):
+    def job(nodes, ranks, **tables):
+        output = {"field_period_s": 600}
+        return meshed_run(scratch, nodes, ranks=ranks, patches=[RIBBON], output=output, **tables)[0]
+
+    _tenfold_and_ranks("Nodes in a ribbon-cooled hour", job, (30_000, 300_000), 1)
+
+
+def winding(_, scratch):
+    def job(segments, ranks, **tables):
+        case = {
+            "cell": "lgm50",
+            "soc": 0.1,
+            "protocol": ["Charge at 1C until 4.2 V", "Hold at 4.2 V until C/20"],
+            "thermal": {"model": "3d", "ambient_C": 10},
+            "geometry": {"format": 21700},
+            "winding": {"coated_height_mm": 65, "segments": segments},
+        }
+        return run_job(scratch, f"wound-{segments}-{len(tables)}", case | tables, ranks)
+
+    _tenfold_and_ranks("Segments of a winding, in a 3D charge", job, (40, 400), 3)
+
+
 def million(_, scratch):
-    job, count = meshed_run(scratch, 1_000_000, output={"field_period_s": 600})
-    print(f"An hour at {count} nodes on one rank, with any meshing\n    {job()}")
+    job, count = meshed_run(scratch, 1_000_000, patches=[RIBBON], output={"field_period_s": 600})
+    print(f"A ribbon-cooled hour at {count} nodes on one rank, with any meshing\n    {job()}")
 
 
 def sweep(_, scratch):
@@ -96,7 +139,7 @@ def sweep(_, scratch):
 def meshing(*_):
     import gmsh
 
-    size, counts = geometry(100_000).dimensions, []
+    size, counts = geometry(100_000)[0].dimensions, []
 
     def tetrahedra():
         gmsh.initialize(readConfigFiles=False, interruptible=False)

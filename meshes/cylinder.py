@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..models.errors import InputError
-from ..models.heat.surroundings import REGIONS, ROLL
+from ..models.heat.surroundings import FACES, REGIONS, ROLL
 from .geometry import Dimensions
-from .tagged import CellMesh, tagged_mesh
+from .tagged import MEASURES, CellMesh, tagged_mesh
 
 if TYPE_CHECKING:
     import gmsh
@@ -26,7 +26,7 @@ OPTIONS = {
 
 
 def cylinder_mesh(size: Dimensions) -> CellMesh:
-    """Mesh a cell. Every region has its exact volume, and every face its exact area."""
+    """Mesh a cell. Every region has its exact volume, and every surface its exact area."""
     plane, triangles, part = _section(size)
     heights, storey = _levels(size)
     n = len(plane)
@@ -42,10 +42,29 @@ def cylinder_mesh(size: Dimensions) -> CellMesh:
     wall = np.column_stack([rim, ahead, ahead + n, rim, ahead + n, rim + n])
     faces = [(floors + wall).reshape(-1, 3), triangles + n * len(storey), triangles]
     face = np.repeat(range(len(faces)), [len(facets) for facets in faces])
-    mesh = tagged_mesh(points, (floors + prism).reshape(-1, 4), region, np.vstack(faces), face)
+    facets = np.vstack(faces)
+    surface = _surfaces(size, points[facets], face)
+    mesh = tagged_mesh(points, (floors + prism).reshape(-1, 4), region, facets, face, surface)
     ring = (np.arange(n) - 1) // size.sectors + 1
     ring = (ring[-1] + 1) * np.arange(len(heights))[:, None] + ring
-    return replace(mesh, areas=size.areas, ring=ring.ravel().astype(np.int32))
+    exact = {name: getattr(size, name) for name in MEASURES}
+    return replace(mesh, **exact, ring=ring.ravel().astype(np.int32))
+
+
+def _surfaces(size: Dimensions, corners: np.ndarray, face: np.ndarray) -> np.ndarray:
+    """Each facet's face, or else its patch, which count on from the faces."""
+    x, y, z = corners.mean(axis=1).T
+    r = np.hypot(corners[..., 0], corners[..., 1]).mean(axis=1) / _swell(size.angles)
+    surface = face.copy()
+    for tag, patch in enumerate(size.patches, len(FACES)):
+        inside = patch.holds(np.arctan2(y, x), z if patch.face == "side" else r)
+        surface[inside & (face == FACES.index(patch.face))] = tag
+    return surface
+
+
+def _swell(angles: np.ndarray) -> float:
+    """The factor on its radius that gives a polygon with these corners the area of its circle."""
+    return math.sqrt(math.tau / np.sin(np.diff(angles, append=angles[0] + math.tau)).sum())
 
 
 def _levels(size: Dimensions) -> tuple[np.ndarray, np.ndarray]:
@@ -66,8 +85,9 @@ def _section(size: Dimensions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         tags, xyz, _ = model.mesh.getNodes()
         blocks = [model.mesh.getElementsByType(2, tag)[1].reshape(-1, 3) for tag in surfaces]
     plane = size.radius * xyz.reshape(-1, 3)[:, :2]
-    turn = np.arctan2(plane[:, 1], plane[:, 0]) / (2 * math.pi)
-    sector = np.rint(turn * size.sectors).astype(int) % size.sectors
+    angles = size.angles
+    turn = (np.arctan2(plane[:, 1], plane[:, 0]) - angles[0] + 1e-6) % math.tau
+    sector = np.searchsorted(angles - angles[0], turn) - 1
     radius = np.hypot(*plane.T)
     ring = np.searchsorted(np.sort(radius)[:: size.sectors], radius * (1 - 1e-7))
     number = np.zeros(tags.max() + 1, np.int32)
@@ -84,10 +104,8 @@ def _section(size: Dimensions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _draw(geo: "type[gmsh.model.geo]", size: Dimensions) -> dict[int, int]:
-    """Draw one structured patch for each sector of each band, in units of the outer radius."""
-    n, angle = size.sectors, 2 * math.pi / size.sectors
-    swell = math.sqrt(angle / math.sin(angle))  # gives each polygon the area of its circle
-    bands = size.bands
+    """Draw one structured block for each sector of each band, in units of the outer radius."""
+    n, angles, bands = size.sectors, size.angles, size.bands
     if bands[0][2] > 1:  # the innermost interval is a fan of triangles, and needs its own band
         name, radius, count = bands[0]
         bands[:1] = [(name, radius / count, 1), (name, radius, count - 1)]
@@ -100,10 +118,8 @@ def _draw(geo: "type[gmsh.model.geo]", size: Dimensions) -> dict[int, int]:
     inner, surfaces = [geo.addPoint(0, 0, 0)] * n, {}
     inner_chords: list[int] = []
     for name, radius, count in bands:
-        r = swell * radius / size.radius
-        outer = [
-            geo.addPoint(r * math.cos(i * angle), r * math.sin(i * angle), 0) for i in range(n)
-        ]
+        r = _swell(angles) * radius / size.radius
+        outer = [geo.addPoint(r * math.cos(a), r * math.sin(a), 0) for a in angles.tolist()]
         spokes = [line(a, b, count) for a, b in zip(inner, outer)]
         chords = [line(outer[i - 1], outer[i], 1) for i in range(n)]
         for i in range(n):

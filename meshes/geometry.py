@@ -1,10 +1,16 @@
 """The `[geometry]` table of a case: the size of a cylindrical cell, its parts and its mesh."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from ..models.errors import FieldError, check_range
+import numpy as np
+
+from ..models.errors import FieldError, InputError, check_range
+from ..models.heat.surroundings import FACES, Faces, Patch
+from .patches import Outline, outlines
 
 MAX_NODES = 5_000_000
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
@@ -12,10 +18,25 @@ FORMATS = {"18650": (18, 65), "21700": (21, 70), "26650": (26, 65), "4680": (46,
 
 # The roll conducts least across its layers, so that is where the nodes are needed.
 ACROSS, ALONG = 0.5, 2.0
+# Heat crowds towards a patch that does not go all the way round. It gets this many times the
+# sectors, at least so many intervals, and more rings at these depths in the roll, in intervals.
+AROUND, ACROSS_PATCH, SKIN = 2, 6, (0.04, 0.14, 0.45)
+SNAP_M = 1e-5  # A patch's edge that is this near to another line of the mesh shares it.
+
+type Parts = list[tuple[str, float, int]]
+
+
+class Roll(NamedTuple):
+    """The radii and the heights between which the jelly roll lies, in metres."""
+
+    inner: float
+    outer: float
+    bottom: float
+    top: float
 
 
 class Dimensions(NamedTuple):
-    """Every length of a built-in cell, in metres."""
+    """Every length of a built-in cell, in metres, and the patches that its mesh follows."""
 
     radius: float
     height: float
@@ -24,14 +45,45 @@ class Dimensions(NamedTuple):
     bottom_cap: float
     mandrel_radius: float
     mesh_size: float
+    patches: tuple[Outline, ...] = ()
+
+    @property
+    def roll(self) -> Roll:
+        """Where the roll lies."""
+        top = self.height - self.top_cap
+        return Roll(self.mandrel_radius, self.radius - self.can, self.bottom_cap, top)
+
+    @property
+    def is_axisymmetric(self) -> bool:
+        """Whether every patch goes all the way round."""
+        return all(patch.is_ring for patch in self.patches)
+
+    @property
+    def angles(self) -> np.ndarray:
+        """The rising angles of the nodes on each ring, in radians."""
+        sectors = 4 * max(4, round(math.pi * self.radius / (2 * ALONG * self.mesh_size)))
+        if self.is_axisymmetric:
+            return 2 * math.pi / sectors * np.arange(sectors)
+        ends = (end for patch in self.patches if not patch.is_ring for end in patch.angles)
+        edges = np.sort([end % math.tau for end in ends])
+        edges = edges[np.diff(edges, append=edges[0] + math.tau) > SNAP_M / self.radius]
+        arcs = []
+        for start, stop in pairwise([*edges, edges[0] + math.tau]):
+            count = 2 * round(AROUND * sectors * (stop - start) / math.tau / 2)
+            share = np.linspace(0, 1, max(count, ACROSS_PATCH * sectors // 16), endpoint=False)
+            # The intervals are shortest at the edges.
+            arcs.append(
+                start + (stop - start) * (share - 0.8 * np.sin(math.tau * share) / math.tau)
+            )
+        return np.concatenate(arcs)
 
     @property
     def sectors(self) -> int:
         """The number of nodes on each ring."""
-        return 4 * max(4, round(math.pi * self.radius / (2 * ALONG * self.mesh_size)))
+        return self.angles.size
 
     @property
-    def bands(self) -> list[tuple[str, float, int]]:
+    def bands(self) -> Parts:
         """Each part from the axis outwards: its name, outer radius and number of intervals."""
         step, inside = ACROSS * self.mesh_size, self.radius - self.can
         parts = [
@@ -39,10 +91,14 @@ class Dimensions(NamedTuple):
             ("roll", inside, max(2, round((inside - self.mandrel_radius) / step))),
             ("can", self.radius, max(1, round(self.can / step))),
         ]
-        return [part for part, size in zip(parts, (self.mandrel_radius, 1, self.can)) if size]
+        edges = [r for patch in self.patches if patch.face != "side" for r in patch.span]
+        edges += [] if self.is_axisymmetric else [inside - depth * step for depth in SKIN]
+        return _cut(
+            (p for p, size in zip(parts, (self.mandrel_radius, 1, self.can)) if size), edges
+        )
 
     @property
-    def storeys(self) -> list[tuple[str, float, int]]:
+    def storeys(self) -> Parts:
         """Each part from the bottom upwards: its name, upper height and number of intervals."""
         step, top = ALONG * self.mesh_size, self.height - self.top_cap
         parts = [
@@ -51,7 +107,11 @@ class Dimensions(NamedTuple):
             ("roll", top, 2 * max(1, round((top - self.bottom_cap) / step / 2))),
             ("top_cap", self.height, max(1, round(self.top_cap / step))),
         ]
-        return [part for part, size in zip(parts, (self.bottom_cap, 1, self.top_cap)) if size]
+        edges = [z for patch in self.patches if patch.face == "side" for z in patch.span]
+        edges += [(self.bottom_cap + top) / 2] if edges else []
+        return _cut(
+            (p for p, size in zip(parts, (self.bottom_cap, 1, self.top_cap)) if size), edges
+        )
 
     @property
     def nodes(self) -> int:
@@ -69,10 +129,34 @@ class Dimensions(NamedTuple):
         return hole * wound, (inside - hole) * wound, can, *caps
 
     @property
-    def areas(self) -> tuple[float, ...]:
+    def face_areas(self) -> tuple[float, ...]:
         """The area of the side, top and bottom."""
         end = math.pi * self.radius**2
         return 2 * math.pi * self.radius * self.height, end, end
+
+    @property
+    def areas(self) -> tuple[float, ...]:
+        """What the patches leave of each of those, and then the area of each patch."""
+        own = [patch.area(self.radius) for patch in self.patches]
+        left = (
+            whole - sum(area for area, patch in zip(own, self.patches) if patch.face == face)
+            for face, whole in zip(FACES, self.face_areas)
+        )
+        return *(area if area > SNAP_M**2 else 0.0 for area in left), *own
+
+
+def _cut(parts: Iterable[tuple[str, float, int]], edges: Sequence[float]) -> Parts:
+    """The parts, cut at these edges into pieces with about the same spacing."""
+    pieces: Parts = []
+    start = 0.0
+    for name, stop, count in parts:
+        ends = [start]
+        for edge in sorted(edges):
+            ends += [edge] if ends[-1] + SNAP_M < edge < stop - SNAP_M else []
+        for low, high in pairwise([*ends, stop]):
+            pieces.append((name, high, max(1, round(count * (high - low) / (stop - start)))))
+        start = stop
+    return pieces
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +177,8 @@ class Geometry:
         can_conductivity_W_mK: That of the can and the bottom cap; by default mild steel's.
         top_cap_conductivity_W_mK: A mean over the cap's metal, seal and gas.
         mandrel_conductivity_W_mK: By default a polymer's.
+        contact_W_m2K: The conductance between the roll and the can: one value, or one each for
+            the side, top and bottom. By default they touch perfectly.
     """
 
     format: str | int = "18650"
@@ -108,6 +194,7 @@ class Geometry:
     can_conductivity_W_mK: float = 50.0
     top_cap_conductivity_W_mK: float = 5.0
     mandrel_conductivity_W_mK: float = 0.3
+    contact_W_m2K: float | Faces | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "format", str(self.format))
@@ -126,6 +213,11 @@ class Geometry:
                 raise FieldError(f"{key} must be at least 0.01, or 0 to leave the part out")
         parts = ("can", "top_cap", "mandrel")
         check_range(self, *(f"{part}_conductivity_W_mK" for part in parts), above=0, at_most=1e6)
+        if isinstance(self.contact_W_m2K, Faces):
+            if not all(0.01 <= each <= 1e7 for each in vars(self.contact_W_m2K).values()):
+                raise FieldError("contact_W_m2K must be from 0.01 to 1e7 on each face")
+        else:
+            check_range(self, "contact_W_m2K", at_least=0.01, at_most=1e7)
         if self.mesh is None:
             self._check_fit()
 
@@ -147,6 +239,17 @@ class Geometry:
             mandrel_radius=metres(self.mandrel_diameter_mm, diameter / 6) / 2,
             mesh_size=metres(self.mesh_size_mm, diameter / 9),
         )
+
+    def with_patches(self, patches: Sequence[Patch]) -> Dimensions:
+        """The `dimensions` of a mesh that follows the edges of these patches."""
+        size = self.dimensions
+        size = size._replace(patches=outlines(patches, size.radius, size.height))
+        if size.nodes > MAX_NODES:
+            raise InputError(
+                f"with its patches the mesh has {size.nodes:,} nodes, and the limit is "
+                f"{MAX_NODES:,}; make geometry.mesh_size_mm larger"
+            )
+        return size
 
     def _check_fit(self) -> None:
         size = self.dimensions

@@ -1,5 +1,6 @@
 """A user's own mesh of a cell, read with meshio and checked."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,16 +21,18 @@ MAX_SLOPE = 1.0  # A cell that leans by over 45° is lying down, or has its name
 SIDE, TOP, BOTTOM = map(FACES.index, ("side", "top", "bottom"))
 
 
-def imported_mesh(path: Path, unit: str) -> CellMesh:
-    """Read tetrahedra named by region and triangles named by face. Errors omit the file's name."""
+def imported_mesh(path: Path, unit: str, patches: Sequence[str] = ()) -> CellMesh:
+    """Read tetrahedra named by region, and triangles by face or patch. Errors omit the file."""
     source = read_mesh(path)
     for block in source.cells:
         if block.dim == 3 and not block.type.startswith("tetra"):
             raise InputError(f"it has {block.type} cells; mesh it with tetrahedra only")
     cells, region = _named(source, "tetra", 4, REGIONS)
     facets, face = _named(source, "triangle", 3, FACES)
-    _check_names(source, region, face)
-    facets, face = facets[face >= 0], face[face >= 0]
+    patch = _named(source, "triangle", 3, tuple(patches))[1]
+    _check_names(source, region, [name for i, name in enumerate(patches) if i not in patch])
+    surface = np.where(patch < 0, face, len(FACES) + patch)
+    facets, face, surface = (each[surface >= 0] for each in (facets, face, surface))
     used = np.unique(cells)
     if len(used) > MAX_NODES:
         raise InputError(f"it has {len(used):,} nodes, and the limit is {MAX_NODES:,}")
@@ -39,15 +42,23 @@ def imported_mesh(path: Path, unit: str) -> CellMesh:
     cells, facets = np.searchsorted(used, cells), np.searchsorted(used, facets)
     _check_size(points, unit)
     _check_cells(points, cells)
-    normals = _outward_normals(points, cells, facets, face)
-    _check_axis(points, facets, face)
-    turn = _upright(normals, face)
-    points, normals = points @ turn.T, normals @ turn.T
+    normals = _outward_normals(points, cells, facets, np.array([*FACES, *patches])[surface])
     roll = cells[region == ROLL]
     volumes = np.abs(signed_volumes(points, roll))
+    if TOP in face and BOTTOM in face:
+        _check_axis(points, facets, face)
+    if TOP in face or BOTTOM in face:
+        turn = _upright(normals[face == TOP].sum(axis=0) - normals[face == BOTTOM].sum(axis=0))
+    else:
+        turn = _upright(_axis_of_symmetry(points[roll], volumes), "its roll does not stand")
+    points, normals = points @ turn.T, normals @ turn.T
     points[:, :2] -= [np.average(points[roll, i].mean(axis=1), weights=volumes) for i in (0, 1)]
-    _check_side(points[facets[face == SIDE]], normals[face == SIDE])
-    return tagged_mesh(points, cells, region, facets, face)
+    if SIDE in face:
+        # A patch that is not in the side's own group may well be a part of it.
+        upright = np.abs(normals[:, 2]) < 0.1 * np.linalg.norm(normals, axis=1)
+        face = np.where((face < 0) & upright, SIDE, face)
+        _check_side(points[facets[face == SIDE]], normals[face == SIDE])
+    return tagged_mesh(points, cells, region, facets, face, surface)
 
 
 def _named(
@@ -79,15 +90,18 @@ def _once_each(
     if (clash := np.flatnonzero((second >= 0) & (first != second))).size:
         both = " and ".join(repr(names[label[clash[0]]]) for label in (second, first))
         raise InputError(f"{both} overlap; give each cell one of these names")
-    return np.delete(cells, order[again], axis=0), np.delete(labels, order[again])
+    # Each cell keeps the place of its first copy, whichever names are looked for.
+    starts = np.setdiff1d(np.arange(len(order)), again)
+    first = np.minimum.reduceat(order, starts) if len(order) else order
+    return cells[np.sort(first)], labels[order[starts]][np.argsort(first)]
 
 
-def _check_names(source: "Mesh", region: np.ndarray, face: np.ndarray) -> None:
+def _check_names(source: "Mesh", region: np.ndarray, absent: list[str]) -> None:
     if not len(region):
         raise InputError("it has no tetrahedra; mesh it in 3D, with a volume named 'roll'")
     found = sorted({name for i in range(len(source.cells)) for name in groups(source, i)})
     missing = [] if ROLL in region else ["volume named 'roll'"]
-    missing += [f"surface named {name!r}" for i, name in enumerate(FACES) if i not in face]
+    missing += [f"surface named {name!r}" for name in absent]
     has = f"its names are {', '.join(map(repr, found[:20]))}" if found else "it has no names"
     if not found and source.cell_data:
         raise InputError(
@@ -138,7 +152,7 @@ def _check_cells(points: np.ndarray, cells: np.ndarray) -> None:
 
 
 def _outward_normals(
-    points: np.ndarray, cells: np.ndarray, facets: np.ndarray, face: np.ndarray
+    points: np.ndarray, cells: np.ndarray, facets: np.ndarray, names: np.ndarray
 ) -> np.ndarray:
     """Each facet's outward normal, as long as its area. Each must bound just one tetrahedron."""
     near = cells[np.isin(cells, facets).sum(axis=1) >= 3]
@@ -151,8 +165,8 @@ def _outward_normals(
         (owners < 1, "are the side of no tetrahedron; mesh the surfaces and volumes together"),
     ):
         if wrong.any():
-            index = face[wrong.argmax()]
-            raise InputError(f"{wrong[face == index].sum()} triangles of {FACES[index]!r} {fault}")
+            name = str(names[wrong.argmax()])
+            raise InputError(f"{wrong[names == name].sum()} triangles of {name!r} {fault}")
     inner = np.empty(len(sides), int)
     inner[others] = near.T.ravel()
     a, b, c = (points[corner] for corner in facets.T)
@@ -160,16 +174,27 @@ def _outward_normals(
     return normals * np.sign(np.einsum("ij,ij->i", normals, a - points[inner[own]]))[:, None]
 
 
-def _upright(normals: np.ndarray, face: np.ndarray) -> np.ndarray:
-    """The least rotation that points the cell's axis, which is normal to its ends, along +z."""
+def _upright(axis: np.ndarray, fault: str = "its 'top' and 'bottom' do not face") -> np.ndarray:
+    """The least rotation that points the cell's axis along +z."""
     from scipy.spatial.transform import Rotation
 
-    axis = normals[face == TOP].sum(axis=0) - normals[face == BOTTOM].sum(axis=0)
     if np.hypot(*axis[:2]) < UPRIGHT * axis[2]:
         return np.eye(3)
     if not np.hypot(*axis[:2]) < MAX_SLOPE * axis[2]:
-        raise InputError("its 'top' and 'bottom' do not face along z; turn its axis along +z")
+        raise InputError(f"{fault} along z; turn its axis along +z")
     return Rotation.align_vectors([0, 0, 1], axis)[0].as_matrix()
+
+
+def _axis_of_symmetry(corners: np.ndarray, volumes: np.ndarray) -> np.ndarray:
+    """Of a round body's three moments of inertia, the one that differs is about its axis."""
+    corners = corners - np.average(corners.mean(axis=1), axis=0, weights=volumes)
+    corners = np.concatenate([corners, corners.sum(axis=1, keepdims=True)], axis=1)
+    moments, axes = np.linalg.eigh(np.einsum("c,cki,ckj->ij", volumes, corners, corners))
+    below, above = np.diff(moments)
+    if max(below, above) < 0.05 * moments[1]:  # At one shape they are all alike.
+        return np.array([0.0, 0.0, 1.0])
+    axis = axes[:, 0 if below > above else 2]
+    return axis if axis[2] > 0 else -axis
 
 
 def _check_side(corners: np.ndarray, normals: np.ndarray) -> None:

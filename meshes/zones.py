@@ -17,12 +17,31 @@ from ..runtime.collective import total
 BINS = 2**12  # nodes closer than this fraction of the cell count as level with each other
 
 
-class Zones:
-    """The division of the roll among zones. Making one is collective.
+class Division:
+    """How the zones' heat goes to one rank's nodes, and their temperatures come from them.
 
     Attributes:
         shares: The fraction of the roll in each zone.
     """
+
+    def __init__(
+        self, shares: np.ndarray, nodes: int, node: np.ndarray, zone: np.ndarray, weight: np.ndarray
+    ) -> None:
+        """Each `node` has this `weight` in this `zone`. On all ranks, a zone's add up to 1."""
+        self.shares, self._nodes = shares, nodes
+        self._node, self._zone, self._weight = node, zone, weight
+
+    def spread(self, watts: np.ndarray) -> np.ndarray:
+        """Each zone's heat, shared among this rank's nodes."""
+        return np.bincount(self._node, self._weight * watts[self._zone], self._nodes)
+
+    def means(self, values: np.ndarray) -> np.ndarray:
+        """This rank's part of each zone's mean of a nodal field."""
+        return np.bincount(self._zone, self._weight * values[self._node], len(self.shares))
+
+
+class Zones(Division):
+    """The division of the roll by volume. Making one is collective."""
 
     def __init__(
         self,
@@ -35,7 +54,7 @@ class Zones:
         """Divide this rank's `points`, each of which stands for `roll_m3` of the roll."""
         r, z = np.hypot(points[:, 0], points[:, 1]), points[:, 2]
         self._radius, below, top = np.max(comm.allgather([r.max(), -z.min(), z.max()]), axis=0)
-        self._bottom, self._height, self._nodes = -below, top + below, len(points)
+        self._bottom, self._height = -below, top + below
         self._cuts: list[tuple[int, int, np.ndarray]] = []
         node = np.flatnonzero(roll_m3)
         zone, volume, zones = np.zeros(len(node), int), roll_m3[node], 1
@@ -63,16 +82,7 @@ class Zones:
             self._cuts.append((axis, count, edges))
             zones *= count
         totals = total(comm, np.bincount(zone, volume, zones))
-        self.shares = totals / totals.sum()
-        self._node, self._zone, self._weight = node, zone, volume / totals[zone]
-
-    def spread(self, watts: np.ndarray) -> np.ndarray:
-        """Each zone's heat, shared by volume among this rank's nodes."""
-        return np.bincount(self._node, self._weight * watts[self._zone], self._nodes)
-
-    def means(self, values: np.ndarray) -> np.ndarray:
-        """This rank's part of each zone's volume mean of a nodal field."""
-        return np.bincount(self._zone, self._weight * values[self._node], len(self.shares))
+        super().__init__(totals / totals.sum(), len(points), node, zone, volume / totals[zone])
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """The zone at each of some points in the roll."""

@@ -18,9 +18,11 @@ NAMES = (
     "peak_current",  # These three are over a waveform's period.
     "rms_current",
     "lowest_anode",
-    "contact_cell",  # This and the next three are in watts.
+    "contact_cell",  # This and the next five are in watts.
     "inductance_cell",
     "ripple_cell",  # Mean voltage times mean current, less the mean power.
+    "foil_negative",  # with its tabs
+    "foil_positive",
     "equilibrium",
     "mean_temperature",
     "core_temperature",
@@ -32,6 +34,7 @@ NAMES = (
     "heat_made",
     "heat_lost",
 )
+FOIL_TERMS = "foil_negative", "foil_positive"
 INDEX = {name: i for i, name in enumerate(NAMES)}
 
 type Saved = Document  # A part's share of a checkpoint: plain data and arrays, by name.

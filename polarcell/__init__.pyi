@@ -32,10 +32,12 @@ from .models.cell.declaration import ThermalData as ThermalData
 from .models.cell.laws import Law as Law
 from .models.cell.laws import Table as Table
 from .models.cell.uncertainty import Uncertainty as Uncertainty
+from .models.cell.winding import Winding as Winding
 from .models.errors import InputError as InputError
 from .models.errors import SolverError as SolverError
 from .models.heat.surroundings import Faces as Faces
 from .models.heat.surroundings import Heaters as Heaters
+from .models.heat.surroundings import Patch as Patch
 from .models.heat.surroundings import Thermal as Thermal
 from .models.numerics import Numerics as Numerics
 from .models.protocol.steps import Quantity as Quantity

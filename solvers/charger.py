@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..meshes.winding import Strip
 from ..models.cell.declaration import Cell
 from ..models.constants import HOUR, ZERO_CELSIUS
 from ..models.errors import SolverError
@@ -62,12 +63,13 @@ class Charger:
         numerics: Numerics,
         bounds: Bounds,
         counted_ah: float = 0.0,
+        strip: Strip | None = None,
     ) -> None:
         """It counts SOC against `counted_ah` if that is more than the cell holds, as a BMS may."""
         self._first_soc, self._coulombs = soc, HOUR * max(cell.capacity_ah, counted_ah)
         self.lowest_anode = math.inf
         self._model = Electrochemistry(
-            cell, numerics, heat.shares, lambda _: None, thermal.heat_of_mixing
+            cell, numerics, heat.shares, lambda _: None, thermal.heat_of_mixing, strip
         )
         kelvin = thermal.initial_K
         self._split = Split(self._model, heat, self._model.at_rest(soc, kelvin), kelvin)

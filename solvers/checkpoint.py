@@ -11,6 +11,7 @@ import json
 import os
 import shutil
 import zipfile
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,8 @@ from ..runtime.files import remove_drafts, replacing
 
 FORMAT_VERSION = 2
 FOLDER = "checkpoint"
+
+type FieldReader = Callable[[Sequence[np.ndarray]], np.ndarray]
 
 
 def save(run_folder: Path, comm: Comm, tree: Document, fields: np.ndarray) -> None:
@@ -56,25 +59,24 @@ def save(run_folder: Path, comm: Comm, tree: Document, fields: np.ndarray) -> No
     on_root(comm, commit)
 
 
-def restore(run_folder: Path, comm: Comm, fields: np.ndarray) -> Document | None:
-    """The saved tree, with this rank's `fields` filled in; None if there is none. Collective."""
+def restore(run_folder: Path, comm: Comm, read_fields: FieldReader) -> Document | None:
+    """The saved tree, with the "fields" that this rank reads; None if there is none. Collective."""
     folder = run_folder / FOLDER
     if not on_root(comm, (folder / "state.npz").exists):
         return None
-    sizes = comm.allgather(fields.shape[1])
 
     def read() -> Document:
         try:
             head = _read_head(folder)
             pieces = [np.load(folder / Path(name).name, mmap_mode="r") for name in head["pieces"]]
-            _fill(fields, pieces, sum(sizes[: comm.rank]), sum(sizes))
+            fields = np.array(read_fields(pieces))
         except InputError:
             raise
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(
                 f"{folder} is damaged ({error}); start again with --overwrite"
             ) from None
-        return {**head["tree"], "format_version": head["format_version"]}
+        return {**head["tree"], "format_version": head["format_version"], "fields": fields}
 
     return on_all(comm, read)
 
@@ -94,14 +96,3 @@ def _read_head(folder: Path) -> Document:
     if head["format_version"] > FORMAT_VERSION:
         raise InputError(f"{folder} was written by a newer polarcell; upgrade polarcell")
     return head
-
-
-def _fill(fields: np.ndarray, pieces: list[np.ndarray], first: int, total: int) -> None:
-    """Copy the columns from `first` on, out of pieces that lie side by side."""
-    if (saved := sum(piece.shape[1] for piece in pieces)) != total:
-        raise ValueError(f"it has {saved} temperatures, and the mesh has {total}")
-    for piece in pieces:
-        low, high = max(first, 0), min(first + fields.shape[1], piece.shape[1])
-        if low < high:
-            fields[:, low - first : high - first] = piece[:, low:high]
-        first -= piece.shape[1]

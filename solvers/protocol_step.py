@@ -8,7 +8,7 @@ import numpy as np
 from ..models.constants import HOUR
 from ..models.errors import Notice, SolverError
 from ..models.protocol.limits import CLOSE, Limit
-from ..models.protocol.schedule import Demand, ResolvedSchedule, Schedule
+from ..models.protocol.schedule import Demand, Schedule
 from ..models.protocol.steps import Step
 from ..models.signals import INDEX
 from .frequency.period_meter import PeriodMeter
@@ -48,7 +48,7 @@ class ProtocolStep:
         )
         self.memory, self.meter = memory, None
         self.met: list[Limit] = []
-        if isinstance(plan, ResolvedSchedule):
+        if plan.period:
             self.meter = PeriodMeter(split, plan.period, memory.setdefault("period", {}))
 
     def run(self, step: Step, blanking_s: float) -> Generator[int, None, str]:
@@ -177,6 +177,8 @@ class ProtocolStep:
         return order, met
 
     def _switched(self, demand: Demand, now: float = 0.0) -> np.ndarray:
+        if demand.surroundings is not None:
+            self._split.surround(demand.surroundings)
         with np.errstate(all="ignore"):
             state = self._split.switch(demand, now)
         if state is None:

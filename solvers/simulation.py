@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..meshes.winding import Strip
 from ..models.cell.declaration import Cell
 from ..models.errors import Notice, SolverError
 from ..models.heat.surroundings import Thermal
@@ -14,8 +15,10 @@ from ..models.numerics import Numerics
 from ..models.protocol.limits import Limit, Limits
 from ..models.protocol.schedule import resolves, schedule
 from ..models.protocol.steps import Block, Repeat, Step, unroll
+from ..models.protocol.weather import Weather, Weathered
 from ..models.signals import INDEX, Sample, Saved, StepEnd
-from ..models.types import Document
+from ..models.timed import first_value
+from ..models.types import Comm, Document
 from .electrochemistry.diagnostics import Diagnostics
 from .electrochemistry.model import Electrochemistry
 from .electrochemistry.state import Parts
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
 _CURRENT, _PEAK, _ANODE, _TROUGH = (
     INDEX[name] for name in ("current", "peak_current", "anode", "lowest_anode")
 )
+TIE_V = 1e-5  # An anode that rides its margin sets no new low.
 
 
 class Simulation:
@@ -45,6 +49,9 @@ class Simulation:
         repeats: The opening signals of each repeat under way that has limits, outermost first.
         memory: That of the step's `ProtocolStep`.
         history: Each time step so far, if a band is wanted.
+        weather: The surroundings of the step that is under way.
+        lowest: In a winding, the "time_s" and each zone's "anode_V" when the anode first fell below
+            0 V, or else when it was lowest.
     """
 
     def __init__(
@@ -55,9 +62,13 @@ class Simulation:
         heat: HeatModel,
         numerics: Numerics,
         warn: Callable[[str], None],
+        strip: Strip | None = None,
+        comm: Comm | None = None,
     ) -> None:
         self.cell, self._limits = cell, Limits(cell, soc, thermal)
-        self.model = Electrochemistry(cell, numerics, heat.shares, warn, thermal.heat_of_mixing)
+        self.model = Electrochemistry(
+            cell, numerics, heat.shares, warn, thermal.heat_of_mixing, strip, comm
+        )
         self.split = Split(
             self.model, heat, self.model.at_rest(soc, thermal.initial_K), thermal.initial_K
         )
@@ -72,7 +83,8 @@ class Simulation:
             self.model.layout,
             self.split.states[0],
         )
-        self._thermal = self._surroundings = thermal
+        self._thermal, self.weather = thermal, Weather(thermal)
+        self.lowest: Document | None = None
         self._numerics = numerics
         self._step: Step | None = None
         self._averaged: Averaged | None = None
@@ -94,7 +106,7 @@ class Simulation:
         self.split.heat.close()
 
     def state(self) -> Saved:
-        """All that `restore` needs but the temperature fields."""
+        """All that `restore` needs but the temperature fields. Collective."""
         memory = dict(self.memory)
         if "opening" in memory:
             memory["opening"] = self.model.signals.named(memory["opening"])
@@ -110,6 +122,7 @@ class Simulation:
             "controller": self.controller.state(),
             "electrochemistry": self.model.state(),
             "diagnostics": self.diagnostics.state(),
+            "lowest": self.lowest,
         }
 
     def restore(self, saved: Saved) -> None:
@@ -126,10 +139,11 @@ class Simulation:
         self.controller.restore(saved["controller"])
         self.model.restore(saved["electrochemistry"])
         self.diagnostics.restore(saved["diagnostics"])
+        self.lowest = saved.get("lowest")
 
     @property
     def newest(self) -> Parts:
-        """The newest state."""
+        """The newest state, of this rank's zones."""
         return self.model.parts(self.split.states[0])
 
     @property
@@ -205,9 +219,11 @@ class Simulation:
         if self._thermal.model == "isothermal":  # No current could change the temperature.
             step = replace(step, max_core_C=None)
         plan = schedule(step, self.cell.nominal_capacity_ah, resolve)
-        if (surroundings := step.surroundings(self._thermal)) != self._surroundings:
-            self.split.surround(surroundings)
-            self._surroundings = surroundings
+        before, self.weather = self.weather, Weather(self._thermal, step, self.start)
+        if self.weather.tables or self.weather.thermal != before.thermal:
+            self.split.surround((self.weather.at if self.time else self.weather.after)(self.time))
+        if self.weather.tables:
+            plan = Weathered(plan, self.weather)
         self._choose_model(averaged=plan.demand_after(0.0).waveform is not None)
         self.repeats += [self.split.signals.copy() for _ in blocks[len(self.repeats) :]]
         outer = [
@@ -236,7 +252,10 @@ class Simulation:
                 return end.value, run.met
             time, signals = self.split.times[0], self.split.signals.copy()
             if unusual := self.diagnostics.observe(self.split.address):
-                self.diagnostics.see(self.newest, self.start + time)
+                whole = self.model.whole(self.split.states[0])
+                self.diagnostics.see(whole, self.start + time)
+            if self.model.network.foils:
+                self._see_anodes(self.start + time)
             if run.meter is not None:
                 run.meter.mark(signals)
             if self.history is not None and self.split.governor and self.split.governed and order:
@@ -248,16 +267,24 @@ class Simulation:
                 self.history.add(self._point(time, order, self.split.states[0]))
             yield Sample(self.number, self.start, time, order, signals, *kind)
             if unusual:
-                self.diagnostics.check(self.newest)
+                self.diagnostics.check(whole)
+
+    def _see_anodes(self, time: float) -> None:
+        least = self.lowest["anode_V"].min() if self.lowest else math.inf
+        if least >= 0 and self.split.signals[_ANODE] < least - TIE_V:
+            anodes = self.model.sharing.whole(self.model.anodes(self.newest.u))
+            self.lowest = {"time_s": time, "anode_V": anodes}
 
     def _point(self, time: float, order: int, state: np.ndarray) -> Point:
         """A state as the ensemble follows it. Its gradient is that of the newest. Collective."""
-        split, count = self.split, len(self.model.signals.names)
-        zones = slice(count, count + split.heat.shares.size)
-        gap = max(split.states[0, zones].min() - split.heat.coldest(split.fields[0]), 0.0)
+        split, least = self.split, self.model.sharing.least
+        newest, kelvin = (
+            least(each[split.zones].min().item()) for each in (split.states[0], state)
+        )
+        gap = max(newest - split.heat.coldest(split.fields[0]), 0.0)
         waveform = self._step.waveform if self._step and split.cell is not self.model else None
         peak, hertz = (state.item(_PEAK), waveform.hertz) if waveform else (0.0, 0.0)
-        anode, kelvin = state.item(_ANODE), state[zones].min().item()
+        anode = state.item(_ANODE)
         return Point(
             *(self.number, self.start, time, order, state.item(_CURRENT), abs(peak), hertz),
             *(state.item(INDEX["voltage"]), self._limits.soc(state), kelvin, kelvin - gap),
@@ -275,7 +302,11 @@ class Simulation:
 
     def _explain(self, error: SolverError, step: Step) -> Notice:
         """The cause of a stop, with its step, its time and what is amiss in the state."""
-        amiss, time = self.diagnostics.cause(self.newest), self.start + self.time
+        # Every rank stalls at once, but another error may be this rank's alone.
+        state = (
+            self.model.whole(self.split.states[0]) if isinstance(error, Stalled) else self.newest
+        )
+        amiss, time = self.diagnostics.cause(state), self.start + self.time
         if not isinstance(error, Stalled):
             why = error.notice
             cause = f"{why}; {amiss}" if amiss else str(why)
@@ -298,6 +329,6 @@ def _facts(step: Step, place: int) -> Document:
         "min_anode_V": step.min_anode_V,
         "max_core_C": step.max_core_C,
     }
-    own = {} if step.ambient_C is None else {"ambient_celsius": step.ambient_C}
+    own = {} if step.ambient_C is None else {"ambient_celsius": first_value(step.ambient_C)}
     given = {key: value for key, value in limits.items() if value not in (None, [])}
     return {"place": place + 1, "limits": given, **own}

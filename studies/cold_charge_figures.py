@@ -9,7 +9,7 @@ import numpy as np
 
 import polarcell
 from polarcell.postprocess.paraview import hdf5 as store
-from polarcell.postprocess.paraview.reader import frame_times, vertical_cut
+from polarcell.postprocess.paraview.reader import frame_times, plane_cut
 from polarcell.postprocess.run.stages import STAGE_KEYS
 
 SALT, CURRENT = "electrolyte_concentration_mol_m3", "electrolyte_current_density_A_m2"
@@ -71,10 +71,10 @@ def cold_plate(folder: Path) -> None:
     case = polarcell.load_case("cold-plate")
     run = polarcell.run(case, folder, report=False)
     assert isinstance(run, polarcell.Result)
-    cut = vertical_cut(folder)
+    cut = plane_cut(folder)
     print(f"\ncold plate: {run.stop_reason}, at {cut.time_s:.0f} s and SOC {run['soc'][-1]:.3f}")
     print(f"  cell from {cut.values.min():.1f} to {cut.values.max():.1f} °C")
-    spreads = [np.ptp(vertical_cut(folder, i).values) for i in range(len(frame_times(folder)))]
+    spreads = [np.ptp(plane_cut(folder, i).values) for i in range(len(frame_times(folder)))]
     print(f"  largest spread: {max(spreads):.1f} K at {frame_times(folder)[np.argmax(spreads)]} s")
     print(f"  roll's mean: {run['mean_temperature_celsius'][-1]:.1f} °C; warnings:", run.warnings)
     lumped = polarcell.run(replace(case, thermal=replace(case.thermal, model="lumped")))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import polarcell
-from polarcell.postprocess.paraview.reader import frame_times, vertical_cut
+from polarcell.postprocess.paraview.reader import frame_times, plane_cut
 from polarcell.postprocess.plots.series import plating_line
 from polarcell.postprocess.plots.style import canvas
 from polarcell.postprocess.report.data import read_band
@@ -45,7 +45,7 @@ def draw(result: polarcell.Result) -> None:
         stack.legend(ncols=2, loc="upper left")
         warmest = 60 * minutes[result["core_temperature_celsius"].argmax()]
         frame = np.abs(frame_times(result.folder) - warmest).argmin()
-        cut = vertical_cut(result.folder, int(frame))
+        cut = plane_cut(result.folder, int(frame))
         field = cut_axes.tricontourf(*cut.points.T, cut.triangles, cut.values, 12, cmap="inferno")
         cut_axes.set(title="How warm?", aspect="equal")
         cut_axes.set_axis_off()

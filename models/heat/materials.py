@@ -1,6 +1,7 @@
 """The thermal properties of each region, from what the cell says of itself."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from ..cell.declaration import ThermalData
 from ..errors import Notice
@@ -14,6 +15,20 @@ ROLL_J_M3K = 2.2e6
 POLYMER_J_M3K, STEEL_J_M3K = 1.9e6, 3.7e6
 TOP_CAP_J_M3K = STEEL_J_M3K / 3  # the rest of it is gas and seal
 VOLUME_TOLERANCE = 0.15
+
+
+class Materials(NamedTuple):
+    """What the 3D model is made of.
+
+    Attributes:
+        conductivities: Across and along the layers, in W/m/K, for each of `REGIONS`.
+        capacities: ρc_p of each, in J/m³/K.
+        contacts: Between the roll and the can at each of `FACES`, in W/m²/K, if the mesh has a gap.
+    """
+
+    conductivities: tuple[tuple[float, float], ...]
+    capacities: tuple[float, ...]
+    contacts: tuple[float, ...]
 
 
 def roll_conductivity(data: ThermalData, warn: Warn) -> tuple[float, float]:

@@ -1,18 +1,22 @@
 """The `[thermal]` table of a case: which heat model runs, and in what surroundings."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Literal
+from typing import Any, Literal
 
 from ..constants import ZERO_CELSIUS
 from ..errors import FieldError, check_range
+from ..timed import Timed, check_timed, extremes, first_value
 
 FACES = ("side", "top", "bottom")
 REGIONS = ("mandrel", "roll", "can", "top_cap", "bottom_cap")
 ROLL = REGIONS.index("roll")
 ZONE_KEYS = ("radial_zones", "axial_zones", "angular_zones")
 MAX_ZONES = 4096
+MAX_PATCHES = 32
+CELSIUS = {"at_least": -100, "at_most": 150}
 
 type Mixing = bool | Literal["enthalpy"]
 
@@ -33,15 +37,64 @@ class Faces:
 class Heaters:
     """The watts that a heater spreads evenly over each face."""
 
-    side: float = 0.0
-    top: float = 0.0
-    bottom: float = 0.0
+    side: Timed = 0.0
+    top: Timed = 0.0
+    bottom: Timed = 0.0
 
     def __post_init__(self) -> None:
-        check_range(self, *FACES, at_least=0)
+        check_timed(self, *FACES, at_least=0)
 
 
-def by_face(value: float | Faces | Heaters) -> tuple[float, ...]:
+@dataclass(frozen=True, kw_only=True)
+class Patch:
+    """A part of the cell's surface with a law of its own, such as a ribbon. It does not radiate.
+
+    Attributes:
+        name: On an imported mesh, that of the surface which it is.
+        face: The face that it lies on.
+        angle_deg: From and to, anticlockwise from +x; by default all the way round.
+        height_mm: On the side, from and to, above the bottom; by default all of it.
+        radius_mm: On an end, from and to; by default all of it.
+        h_W_m2K: Its heat transfer coefficient; by default its face's.
+        temperature_C: That of the coolant, or whatever else it touches; by default the ambient.
+        heater_W: The power of a heater that is spread evenly over it.
+    """
+
+    name: str
+    face: Literal["side", "top", "bottom"] = "side"
+    angle_deg: tuple[float, float] | None = None
+    height_mm: tuple[float, float] | None = None
+    radius_mm: tuple[float, float] | None = None
+    h_W_m2K: float | None = None
+    temperature_C: Timed | None = None
+    heater_W: Timed = 0.0
+
+    def __post_init__(self) -> None:
+        if not (self.name.strip() and self.name.isprintable() and len(self.name) <= 60):
+            raise FieldError("name must be a word or two, of 60 letters at most")
+        if self.face not in FACES:
+            raise FieldError(f"face must be 'side', 'top' or 'bottom', got {self.face!r}")
+        own, other = ("height_mm", "radius_mm")[:: 1 if self.face == "side" else -1]
+        if getattr(self, other) is not None:
+            raise FieldError(f"{other} does not apply to the {self.face}; use {own}")
+        for key in ("angle_deg", own):
+            if getattr(self, key) is not None:
+                object.__setattr__(self, key, tuple(map(float, getattr(self, key))))
+        start, stop = self.angle_deg or (0, 360)
+        if not (1 <= stop - start <= 360 and abs(start) <= 720):
+            raise FieldError(
+                f"angle_deg must rise by 1 to 360 degrees, as [-35, 35] does, got [{start:g}, "
+                f"{stop:g}]"
+            )
+        low, high = getattr(self, own) or (0, 1)
+        if not (low >= 0 and 0.1 <= high - low < math.inf):
+            raise FieldError(f"{own} must rise by 0.1 or more from 0 up, got [{low:g}, {high:g}]")
+        check_range(self, "h_W_m2K", at_least=0, at_most=1e9)
+        check_timed(self, "temperature_C", **CELSIUS)
+        check_timed(self, "heater_W", at_least=0)
+
+
+def by_face(value: float | Faces | Heaters) -> tuple[Any, ...]:
     """The value on each of `FACES`."""
     if isinstance(value, Faces | Heaters):
         return tuple(getattr(value, face) for face in FACES)
@@ -52,6 +105,9 @@ def by_face(value: float | Faces | Heaters) -> tuple[float, ...]:
 class Thermal:
     """The heat model and the cell's surroundings.
 
+    Each temperature outside the cell, and each heater's power, may change: give pairs of seconds
+    and a value, or the path of a file of them.
+
     Attributes:
         ambient_C: The temperature of the surroundings.
         initial_C: The cell's first temperature, if it is not the ambient one.
@@ -59,6 +115,7 @@ class Thermal:
         emissivity: Above 0, the faces also radiate to the ambient.
         plate_C: The bottom face stands on a plate at this temperature, not in the ambient.
         heater_W: A heater's power on the side, or on each face named.
+        patches: Parts of the faces that have laws of their own.
         heat_of_mixing: Whether diffusion inside the particles makes heat: the free energy that it
             dissipates, or the "enthalpy" that it releases.
         radial_zones: The roll's zones of equal volume, from the axis outwards.
@@ -67,12 +124,13 @@ class Thermal:
     """
 
     model: Literal["3d", "lumped", "isothermal"] = "lumped"
-    ambient_C: float = 25.0
+    ambient_C: Timed = 25.0
     initial_C: float | None = None
     h_W_m2K: float | Faces = 10.0
     emissivity: float = 0.0
-    plate_C: float | None = None
-    heater_W: float | Heaters = 0.0
+    plate_C: Timed | None = None
+    heater_W: Timed | Heaters = 0.0
+    patches: tuple[Patch, ...] = ()
     radial_zones: int = 1
     axial_zones: int = 1
     angular_zones: int = 1
@@ -84,14 +142,20 @@ class Thermal:
         if self.heat_of_mixing not in (True, False, "enthalpy"):
             got = self.heat_of_mixing
             raise FieldError(f"heat_of_mixing must be true, false or 'enthalpy', got {got!r}")
-        check_range(self, "ambient_C", "initial_C", "plate_C", at_least=-100, at_most=150)
+        check_timed(self, "ambient_C", "plate_C", **CELSIUS)
+        check_range(self, "initial_C", **CELSIUS)
         check_range(self, "emissivity", at_least=0, at_most=1)
         if isinstance(self.h_W_m2K, Faces):
             check_range(self.h_W_m2K, *FACES, at_least=0)
         else:
             check_range(self, "h_W_m2K", at_least=0)
         if not isinstance(self.heater_W, Heaters):
-            check_range(self, "heater_W", at_least=0)
+            check_timed(self, "heater_W", at_least=0)
+        object.__setattr__(self, "patches", tuple(self.patches))
+        if len({patch.name for patch in self.patches}) < len(self.patches):
+            raise FieldError("patches must have different names")
+        if len(self.patches) > MAX_PATCHES:
+            raise FieldError(f"patches are limited to {MAX_PATCHES}, got {len(self.patches)}")
         for key, count in zip(ZONE_KEYS, self.zone_counts):
             if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
                 raise FieldError(f"{key} must be a whole number from 1 up, got {count!r}")
@@ -111,12 +175,52 @@ class Thermal:
         return math.prod(self.zone_counts)
 
     @property
-    def heaters_W(self) -> tuple[float, ...]:
+    def heaters_W(self) -> tuple[Any, ...]:
         """The heater's power on each of `FACES`."""
         given = self.heater_W
-        return by_face(given if isinstance(given, Heaters) else Heaters(side=given))
+        return by_face(given) if isinstance(given, Heaters) else (given, 0.0, 0.0)
+
+    @property
+    def is_heated(self) -> bool:
+        """Whether any heater is ever on."""
+        return any(extremes(*self.heaters_W, *(patch.heater_W for patch in self.patches)))
+
+    @property
+    def outside_C(self) -> list[float]:
+        """The least and the most of each temperature outside the cell."""
+        touched = (patch.temperature_C for patch in self.patches)
+        return list(extremes(self.ambient_C, self.plate_C, *touched))
+
+    @property
+    def first_ambient_C(self) -> float:
+        """The ambient temperature when the run starts."""
+        return first_value(self.ambient_C)
 
     @property
     def initial_K(self) -> float:
         """The cell's first temperature in kelvin."""
-        return ZERO_CELSIUS + (self.ambient_C if self.initial_C is None else self.initial_C)
+        return ZERO_CELSIUS + (self.first_ambient_C if self.initial_C is None else self.initial_C)
+
+    def with_timed(self, change: Callable[[str, Any], Timed]) -> "Thermal":
+        """A copy with `change` of the dotted key and the value, for each table or file in it."""
+
+        def changed(part: Any, path: str, *names: str, **others: Any) -> Any:
+            own = {name: getattr(part, name) for name in names}
+            new = {k: change(path + k, v) for k, v in own.items() if isinstance(v, tuple | str)}
+            new |= {k: v for k, v in others.items() if v != getattr(part, k)}
+            return replace(part, **new) if new else part
+
+        parts: dict[str, object] = {
+            "patches": tuple(
+                changed(patch, f"patches.{place}.", "temperature_C", "heater_W")
+                for place, patch in enumerate(self.patches, 1)
+            )
+        }
+        if isinstance(self.heater_W, Heaters):
+            parts["heater_W"] = changed(self.heater_W, "heater_W.", *FACES)
+        return changed(self, "", "ambient_C", "plate_C", "heater_W", **parts)
+
+    @property
+    def at_start(self) -> "Thermal":
+        """The surroundings when the run starts, which do not change."""
+        return self.with_timed(lambda _, timed: first_value(timed))

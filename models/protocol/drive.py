@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ..errors import InputError
+from ..timed import Points, corners
 
 MAX_POINTS = 250_000
 NEUTRAL = (
@@ -20,14 +21,14 @@ class Profile:
 
     Attributes:
         notes: What the user should know of how the table was read.
-        ambient_C: The median ambient temperature that the table's file records, if any.
+        ambient_C: The ambient temperature that the table's file records, if any.
     """
 
     times: tuple[float, ...]
     values: tuple[float, ...]
     unit: Literal["A", "C", "W", "V"] = "A"
     notes: tuple[str, ...] = ()
-    ambient_C: float | None = None
+    ambient_C: float | Points | None = None
 
     def __post_init__(self) -> None:
         times, values = np.asarray(self.times, float), np.asarray(self.values, float)
@@ -54,23 +55,7 @@ class Profile:
         return int(np.sign(self.mean)) if abs(self.mean) > NEUTRAL * size else 0
 
     def thinned(self, tolerance: float) -> "Profile":
-        """Fewer points, whose lines pass within `tolerance` of all. Larger jumps stay as they are.
-
-        This is the Ramer–Douglas–Peucker method, with distances taken along the values.
-        """
+        """Fewer points, whose lines pass within `tolerance` of all."""
         t, y = np.array(self.times), np.array(self.values)
-        keep = np.zeros(t.size, bool)
-        jumps = np.flatnonzero((np.diff(t) == 0) & (np.abs(np.diff(y)) > tolerance))
-        keep[[0, -1, *jumps, *(jumps + 1)]] = True
-        ends = np.flatnonzero(keep).tolist()
-        spans = list(zip(ends, ends[1:]))  # noqa: RUF007
-        while spans:
-            a, b = spans.pop()
-            if b - a > 1 and t[b] > t[a]:
-                miss = np.abs(y[a + 1 : b] - np.interp(t[a + 1 : b], t[[a, b]], y[[a, b]]))
-                if miss.max() > tolerance:
-                    # Of many near ties, the middle one keeps the splitting balanced.
-                    ties = np.flatnonzero(miss > max(0.99 * miss.max(), tolerance))
-                    keep[worst := a + 1 + int(ties[ties.size // 2])] = True
-                    spans += [(a, worst), (worst, b)]
+        keep = corners(t, y, tolerance)
         return replace(self, times=tuple(t[keep]), values=tuple(y[keep]))

@@ -236,9 +236,9 @@ class Limits:
     def _warming(self, steps: Sequence[Step], until: Until, start: np.ndarray) -> int:
         """A load or a heater warms the cell. Without them it heads for its surroundings."""
         rooms = [step.surroundings(self.thermal) for step in steps]
-        if any(not s.is_rest or s.waveform for s in steps) or any(any(r.heaters_W) for r in rooms):
+        if any(not s.is_rest or s.waveform for s in steps) or any(r.is_heated for r in rooms):
             return 1
-        outside = [c for room in rooms for c in (room.ambient_C, room.plate_C) if c is not None]
+        outside = [c for room in rooms for c in room.outside_C]
         if min(outside) <= until.value <= max(outside):
             return -int(np.sign(start[INDEX["heat_loss"]]))
         return 1 if until.value < min(outside) else -1

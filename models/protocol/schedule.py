@@ -41,10 +41,11 @@ class Schedule:
     Attributes:
         end: When the step's time is up; infinite if it has only limits.
         longest_step: A bound on the time step.
+        period: That of a waveform which is followed in time; else 0.
     """
 
     def __init__(self, step: Step, capacity_ah: float) -> None:
-        self.end, self.longest_step = step.end_s, math.inf
+        self.end, self.longest_step, self.period = step.end_s, math.inf, 0.0
         hold = step.hold
         self.is_table = isinstance(hold, Profile)
         self._base = Demand(

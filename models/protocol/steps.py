@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
-from ..errors import InputError, check_range
+from ..errors import FieldError, InputError, check_range
 from ..heat.surroundings import Heaters, Thermal
+from ..timed import Points
 from .drive import Profile
 from .waveform import Waveform
 
@@ -106,7 +107,8 @@ class Step:
         min_anode_V: The charge is held back to keep the anode potential at or above this.
         max_core_C: Likewise, to keep the core temperature at or below this.
         waveform: Added to what is held. Limits then apply to means over its period.
-        ambient_C: The ambient temperature during this step, if it is not the case's.
+        ambient_C: The ambient temperature during this step, if it is not the case's. The times of
+            a table count from the step's start.
         heater_W: Likewise the heater's power.
         period_s: Likewise the time between rows of output.
         text: The step as the user wrote it.
@@ -123,8 +125,8 @@ class Step:
     min_anode_V: float | None = None
     max_core_C: float | None = None
     waveform: Waveform | None = None
-    ambient_C: float | None = None
-    heater_W: float | Heaters | None = None
+    ambient_C: float | Points | None = None
+    heater_W: float | Points | Heaters | None = None
     period_s: float | None = None
     text: str = ""
 
@@ -133,7 +135,11 @@ class Step:
         check_range(self, "until_soc", at_least=0, at_most=1)
         check_range(self, "min_anode_V", at_least=-1, at_most=1)
         check_range(self, "until_core_C", "max_core_C", at_least=-100, at_most=150)
-        self.surroundings(Thermal())
+        room = self.surroundings(Thermal())
+        room.with_timed(_refuse_file)
+        for key in ("ambient_C", "heater_W"):
+            if getattr(self, key) is not None:
+                object.__setattr__(self, key, getattr(room, key))
         if self.repeatedly and not isinstance(self.hold, Profile):
             raise InputError("only a table can be followed repeatedly; use { repeat = ... }")
         if not self.limits and self.end_s == math.inf:
@@ -188,6 +194,12 @@ class Step:
         own: dict[str, Any] = {"ambient_C": self.ambient_C, "heater_W": self.heater_W}
         own = {key: value for key, value in own.items() if value is not None}
         return replace(thermal, **own) if own else thermal
+
+
+def _refuse_file(key: str, value: Points | str) -> Points:
+    if isinstance(value, str):
+        raise FieldError(f"{key} of a step must be a number or a table; name a file in [thermal]")
+    return value
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,11 @@ from ..models.cell.balance import balance
 from ..models.cell.law_ranges import out_of_range
 from ..models.constants import ZERO_CELSIUS
 from ..models.protocol.steps import count_steps, distinct_steps
+from ..models.timed import extremes
 from ..models.types import Document
 from .declaration import Case
 from .sweep import sweep_members
+from .winding import strip_of
 
 
 def check_case(case: Case) -> Document:
@@ -31,7 +33,7 @@ def check_case(case: Case) -> Document:
         "members": len(cases),
         "thermal_model": first.thermal.model,
         "thermal_nodes": max(map(_nodes, cases)),
-        "zones": max(each.thermal.zones for each in cases),
+        "zones": max(map(_zones, cases)),
         "warnings": list(dict.fromkeys(warnings)),
     }
 
@@ -42,10 +44,14 @@ def _nodes(case: Case) -> int:
         return 0
     geometry = case.geometry or Geometry()
     if geometry.mesh is None:
-        return geometry.dimensions.nodes
+        return geometry.with_patches(case.thermal.patches).nodes
     from ..meshes.store import cell_mesh
 
-    return len(cell_mesh(geometry).points)
+    return len(cell_mesh(geometry, None, case.thermal.patches).points)
+
+
+def _zones(case: Case) -> int:
+    return strip.shares.size if (strip := strip_of(case)) else case.thermal.zones
 
 
 def _warnings(case: Case) -> Iterator[str]:
@@ -56,14 +62,15 @@ def _warnings(case: Case) -> Iterator[str]:
         yield "the case has no protocol, which `polarcell run` needs"
     cell, thermal = case.cell, case.thermal
     yield from check_heat_inputs(cell, thermal, case.geometry)
-    celsius = [
-        thermal.ambient_C,
-        thermal.plate_C,
-        *(s.ambient_C for s in distinct_steps(case.protocol)),
-    ]
-    if thermal.model == "isothermal":
-        celsius = celsius[2:]
-    kelvin = np.array([thermal.initial_K, *(ZERO_CELSIUS + c for c in celsius if c is not None)])
+    notes: list[str] = []
+    strip_of(case, None, notes.append)
+    yield from notes
+    celsius = [*extremes(*(step.ambient_C for step in distinct_steps(case.protocol)))]
+    if thermal.model != "isothermal":
+        celsius += thermal.outside_C
+    elif thermal.initial_C is None:
+        celsius += extremes(thermal.ambient_C)
+    kelvin = np.array([thermal.initial_K, *(ZERO_CELSIUS + c for c in celsius)])
     windows = {
         key: np.array([m.min_stoichiometry, m.max_stoichiometry])
         for key, m in cell.materials().items()

@@ -14,6 +14,8 @@ def conditions(case: Case) -> Document:
         "upper_cutoff_volt": case.cell.upper_cutoff_V,
         "thermal_model": case.thermal.model,
         "h_W_m2K": to_data(case.thermal.h_W_m2K),
+        "patches": [patch.name for patch in case.thermal.patches],
+        "winding": to_data(case.winding),
         "aging": vars(case.aging),
         "changed": list(case.parameters),
         "confidence": case.uncertainty.confidence,

@@ -15,6 +15,7 @@ from ..models.aging.aged_cell import age_cell, aging_warnings
 from ..models.aging.modes import Aging
 from ..models.cell.declaration import Cell, Extras, Plating
 from ..models.cell.uncertainty import Uncertainty
+from ..models.cell.winding import Winding
 from ..models.errors import InputError
 from ..models.heat.surroundings import Thermal
 from ..models.numerics import Numerics
@@ -35,6 +36,7 @@ from .tables import (
     final_soc,
     final_sweep,
     final_thermal,
+    with_files_read,
     with_logged_ambients,
 )
 from .warnings import case_warnings, file_warnings
@@ -85,6 +87,7 @@ class Case:
         history: Whether a "charge" or a "discharge" brought the cell to its first state, which
             sets the branch of any hysteresis. By default, the cell's file does.
         uncertainty: The band on plating, and the confidence that a design keeps.
+        winding: The strip, its foils and its tabs. None if the foils are ideal.
         base_dir: The folder that relative paths start from.
         warnings: What is valid but perhaps not meant.
     """
@@ -105,6 +108,7 @@ class Case:
     published: Published | None
     history: History | None
     uncertainty: Uncertainty
+    winding: Winding | None
     base_dir: Path = field(compare=False, repr=False)
     warnings: tuple[str, ...] = field(init=False, compare=False)
     _origin: Origin = field(compare=False, repr=False)
@@ -128,6 +132,7 @@ class Case:
         published: Published | DocumentView | None = None,
         history: History | None = None,
         uncertainty: Uncertainty | DocumentView | None = None,
+        winding: Winding | DocumentView | None = None,
         base_dir: str | Path = ".",
         _origin: Origin | None = None,
     ) -> None:
@@ -148,11 +153,10 @@ class Case:
             numerics,
             output,
         )
-        given = {
-            key: _as_given(key, value, _origin)
-            for key, value in zip(KEYS, (*values, sweep, title, published, history, uncertainty))
-        }
-        base_dir = Path(base_dir).absolute()
+        later = sweep, title, published, history, uncertainty, winding
+        given = {key: _as_given(key, value, _origin) for key, value in zip(KEYS, (*values, *later))}
+        base_dir, notes = Path(base_dir).absolute(), list[str]()
+        given["thermal"] = with_files_read(given["thermal"], base_dir, notes.append)
         if _origin and given["cell"] is not _origin.given["cell"] and _is_edit(cell, _origin):
             given |= with_edited_cell(
                 given, _origin.given, _origin.file.cell, _origin.final["cell"]
@@ -165,7 +169,7 @@ class Case:
         with located("published"):
             published_summary(self)  # Refuses a row whose values name no key.
         own = *case_warnings(given, final, file.state, fresh), *aging_warnings(fresh, self.aging)
-        vars(self).update(warnings=(*file_warnings(file, given, final), *own))
+        vars(self).update(warnings=(*file_warnings(file, given, final), *notes, *own))
 
 
 KEYS = tuple(key for key, f in Case.__dataclass_fields__.items() if f.compare)
@@ -242,6 +246,7 @@ def _finish(given: DocumentView, file: CellFile, base_dir: Path) -> tuple[Docume
         "aging": aging,
         "history": history,
         "uncertainty": uncertainty,
+        "winding": build(Winding | None, given["winding"], "winding"),
         "numerics": build(Numerics, table("numerics"), "numerics"),
         "output": build(Output, table("output"), "output"),
         "sweep": final_sweep(table("sweep")),

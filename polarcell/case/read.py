@@ -14,6 +14,7 @@ from .declaration import KEYS, Case, read_from
 
 FORMAT_VERSION = 2
 PATH_KEYS = ("cell", "geometry.mesh")
+TIMED_KEYS = {"ambient_C", "plate_C", "temperature_C", "heater_W"}
 
 
 def load_case(
@@ -80,7 +81,8 @@ def _override(data: Document, key: str, value: object) -> Document:
             return data | {"sweep": flatten(build(Document, value, "sweep"))}
         return data | {"sweep": data["sweep"] | flatten({".".join(inner): value})}
     # A path typed at a prompt is most likely meant from where the user stands.
-    if key in PATH_KEYS and isinstance(value, str | Path) and is_file(Path(value)):
+    is_path = key in PATH_KEYS or (table == "thermal" and TIMED_KEYS & {*inner})
+    if is_path and isinstance(value, str | Path) and is_file(Path(value)):
         value = str(Path(value).absolute())
     if isinstance(value, Mapping) and table != "protocol":
         value = nest(value)
@@ -109,7 +111,7 @@ def _declare(data: Document, path: Path) -> Case:
 def _check_placement(data: DocumentView) -> None:
     """In TOML, a key written below a table's heading belongs to that table."""
     tables = "thermal", "geometry", "extras", "parameters", "aging", "numerics", "output"
-    for table in (*tables, "uncertainty"):
+    for table in (*tables, "uncertainty", "winding"):
         for key in ("soc", "protocol", "title", "history"):
             if isinstance(data.get(table), Mapping) and key in data[table]:
                 raise InputError(f"unknown key '{table}.{key}'; move {key} above the first [table]")

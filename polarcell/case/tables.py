@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +18,11 @@ from ..models.errors import InputError, Notice, check_range
 from ..models.heat.surroundings import Thermal
 from ..models.protocol.drive import Profile
 from ..models.protocol.steps import Repeat, Step, distinct_steps, least_duration
+from ..models.timed import Points, first_value
 from ..models.types import Document, DocumentView
 from ..readers.declarations import build
-from ..readers.documents import show, user_path
-from ..readers.dotted import flatten, overlap, replace_values
+from ..readers.documents import located, show, user_path
+from ..readers.dotted import assign, flatten, overlap, replace_values
 from ..readers.protocol.phrases import NUMBER, read_quantity
 from ..readers.text import is_file
 
@@ -133,8 +135,40 @@ def final_soc(soc: object, state: State, cell: Cell, kelvin: float) -> float:
     return number
 
 
+def with_files_read(thermal: Any, base_dir: Path, warn: Callable[[str], None]) -> Any:
+    """A `[thermal]` table as it was given, but with the points of each file that it names."""
+
+    def read(key: str, value: Points | str) -> Points:
+        if not isinstance(value, str):
+            return value
+        if not is_file(path := user_path(value, base_dir)):
+            advice = (
+                "remove the quotes and any unit" if re.match(NUMBER, value) else "check the path"
+            )
+            raise InputError(
+                f"thermal.{key} must be a number, a table or a file, and there is no file "
+                f"{show(value)}; {advice}"
+            )
+        from ..readers.surroundings import read_points
+
+        with located(f"thermal.{key}"):
+            points = read_points(path, key, warn)
+        with located(path):
+            build(Thermal, assign(own, key, points), "thermal")
+        return points
+
+    own = build(Thermal, thermal or {}, "thermal")
+    if (new := own.with_timed(read)) == own:
+        return thermal
+    if not isinstance(thermal, Mapping):
+        return new
+    return {
+        k: v if getattr(new, k) == getattr(own, k) else getattr(new, k) for k, v in thermal.items()
+    }
+
+
 def with_logged_ambients(
-    protocol: tuple[Step | Repeat, ...], thermal: object, usual: float
+    protocol: tuple[Step | Repeat, ...], thermal: object, usual: object
 ) -> tuple[Step | Repeat, ...]:
     """If the case sets no ambient, each step that follows a log gets the log's."""
     if not isinstance(thermal, Mapping) or "ambient_C" in thermal:
@@ -144,15 +178,19 @@ def with_logged_ambients(
         if isinstance(item, Repeat):
             return replace(item, steps=tuple(map(logged, item.steps)))
         own = logged_ambient(item)
-        differs = item.ambient_C is None and own not in (None, usual)
-        return replace(item, ambient_C=own) if differs else item
+        differs = own not in (None, usual) or isinstance(own, tuple)
+        return replace(item, ambient_C=own) if differs and item.ambient_C is None else item
 
     return tuple(map(logged, protocol))
 
 
-def logged_ambient(step: Step) -> float | None:
-    """The ambient temperature in the file that a step follows."""
-    return step.hold.ambient_C if isinstance(step.hold, Profile) else None
+def logged_ambient(step: Step) -> float | Points | None:
+    """The ambient temperature in the file that a step follows; over many laps, its mean."""
+    own = step.hold.ambient_C if isinstance(step.hold, Profile) else None
+    if step.repeatedly and isinstance(own, tuple):
+        times, celsius = np.transpose(own)
+        return round(float(np.trapezoid(celsius, times) / np.ptp(times)), 2)
+    return own
 
 
 def final_thermal(thermal: object, state: State, protocol: Sequence[Step | Repeat]) -> Thermal:
@@ -160,7 +198,7 @@ def final_thermal(thermal: object, state: State, protocol: Sequence[Step | Repea
     if not isinstance(thermal, Mapping):
         return build(Thermal, thermal, "thermal")
     own = build(Thermal, thermal, "thermal")
-    known = state.surroundings()
+    known: Document = state.surroundings()
     if "initial_C" in known:
         known.setdefault("ambient_C", known["initial_C"])
         # A cell put in a cold room starts cold, whatever its file says of another room.
@@ -170,11 +208,14 @@ def final_thermal(thermal: object, state: State, protocol: Sequence[Step | Repea
     logs = [c for s in steps if s.ambient_C is None and (c := logged_ambient(s)) is not None]
     if logs:
         known = {key: value for key, value in known.items() if key != "initial_C"}
-        known["ambient_C"] = logs[0]
+        # The steps after a log that comes first stay at its last temperature.
+        known["ambient_C"] = (
+            logs[0] if logs[0] == logged_ambient(steps[0]) else first_value(logs[0])
+        )
     if own.model == "isothermal":
         known.pop("h_W_m2K", None)
     elif steps and steps[0].ambient_C is not None and "ambient_C" not in thermal:
-        known["initial_C"] = steps[0].ambient_C
+        known["initial_C"] = first_value(steps[0].ambient_C)
     return replace(own, **{key: value for key, value in known.items() if key not in thermal})
 
 

@@ -14,6 +14,7 @@ from ..models.heat.surroundings import ZONE_KEYS, Thermal
 from ..models.protocol.drive import Profile
 from ..models.protocol.steps import Repeat, Step, distinct_steps
 from ..models.protocol.waveform import harmonics
+from ..models.timed import extremes, first_value
 from ..models.types import DocumentView
 from ..readers.declarations import hints
 from ..readers.dotted import overlap
@@ -22,7 +23,7 @@ from .tables import logged_ambient, rested_volts, rested_warnings
 DOUBT_K = 2.0  # Temperatures further apart than this disagree.
 HIGHEST_TAPER = 10.0  # A limit above this C-rate was most likely meant in °C.
 _LENGTHS = [key for key in hints(Geometry) if key.endswith("_mm")]
-_CONDUCTIVITIES = [key for key in hints(Geometry) if key.endswith("_W_mK")]
+_CONDUCTIVITIES = [key for key in hints(Geometry) if key.endswith(("_W_mK", "_W_m2K"))]
 
 
 def case_warnings(
@@ -48,10 +49,11 @@ def case_warnings(
         yield Notice(f"{words}; set thermal.h_W_m2K", "default_used", key="thermal.h_W_m2K")
     if (volts := rested_volts(given["soc"])) is not None:
         yield from rested_warnings(final["cell"], volts, thermal.initial_K)
-    others = [] if thermal.model == "isothermal" else [thermal.ambient_C, thermal.plate_C]
+    others: list[float] = [] if thermal.model == "isothermal" else thermal.outside_C
     steps = list(distinct_steps(final["protocol"]))
-    others += [step.ambient_C for step in steps]
-    kelvins = [ZERO_CELSIUS + celsius for celsius in others if celsius is not None]
+    others += extremes(thermal.ambient_C if isinstance(thermal.ambient_C, tuple) else None)
+    others += extremes(*(step.ambient_C for step in steps))
+    kelvins = [ZERO_CELSIUS + celsius for celsius in others]
     yield from cell_warnings(fresh, [thermal.initial_K, *kelvins], final["cell"])
     yield from range_warnings(fresh)
     if final["history"] and not any(m.has_hysteresis for m in fresh.materials().values()):
@@ -62,15 +64,26 @@ def case_warnings(
     extras = final["extras"]
     if extras.film_capacitance_F_m2 and not extras.film_resistance_ohm_m2:
         yield _no_effect("extras.film_capacitance_F_m2", "without extras.film_resistance_ohm_m2")
-    first = steps[0].ambient_C if steps and thermal.model != "isothermal" else None
-    if first is not None and thermal.initial_C is None and abs(first - thermal.ambient_C) > DOUBT_K:
+    own = steps[0].ambient_C if steps and thermal.model != "isothermal" else None
+    first, start = first_value(thermal.ambient_C if own is None else own), thermal.first_ambient_C
+    if thermal.initial_C is None and abs(first - start) > DOUBT_K:
         words = (
-            f"the cell starts at thermal.ambient_C, {thermal.ambient_C:g} °C, and not at the first "
+            f"the cell starts at thermal.ambient_C, {start:g} °C, and not at the first "
             f"step's {first:g} °C; set thermal.initial_C to say which is meant"
         )
-        yield Notice(
-            words, "first_step_temperature", step_celsius=first, start_celsius=thermal.ambient_C
+        yield Notice(words, "first_step_temperature", step_celsius=first, start_celsius=start)
+    if final["winding"] and extras.contact_resistance_ohm:
+        words = (
+            f"the cell's contact resistance of {1e3 * extras.contact_resistance_ohm:.3g} mΩ is "
+            "added to that of the winding's foils and tabs; if it stands for those, lower "
+            "extras.contact_resistance_ohm"
         )
+        yield Notice(words, "foils_counted_twice", key="extras.contact_resistance_ohm")
+    if final["geometry"] and final["geometry"].mesh and thermal.model != "isothermal":
+        for place, patch in enumerate(thermal.patches, 1):
+            for key in ("angle_deg", "height_mm", "radius_mm"):
+                if getattr(patch, key):
+                    yield _no_effect(f"thermal.patches.{place}.{key}", "on an imported mesh")
     yield from _repeat_warnings(final["protocol"])
     each = (_step_warnings(step, final["cell"], thermal) for step in steps)
     yield from dict.fromkeys(warning for warnings in each for warning in warnings)
@@ -114,6 +127,8 @@ def unused_keys(final: DocumentView) -> dict[str, str]:
         mark("geometry", ["mesh_unit"], "without geometry.mesh")
         if geometry.diameter_mm and geometry.height_mm:
             mark("geometry", ["format"], "beside diameter_mm and height_mm")
+    if final["winding"]:
+        mark("thermal", ["radial_zones", "angular_zones"], "beside a winding's segments")
     if thermal.model == "lumped":
         mark("thermal", ZONE_KEYS, "in a lumped run")
         mark("geometry", ["mesh_size_mm", *_CONDUCTIVITIES], "in a lumped run")
@@ -188,12 +203,23 @@ def _table_warnings(step: Step, table: Profile, thermal: Thermal) -> Iterator[No
             "the step names; write 'Follow FILE repeatedly' to play it again"
         )
         yield Notice(words, "table_too_short", table_s=step.end_s, duration_s=step.duration_s)
-    used = step.surroundings(thermal).ambient_C
+    room = step.surroundings(thermal)
+    used = room.first_ambient_C
     if thermal.model == "isothermal" and step.ambient_C is None:
         used = thermal.initial_K - ZERO_CELSIUS
-    if (logged := logged_ambient(step)) is not None and abs(logged - used) > DOUBT_K:
+    if (logged := logged_ambient(step)) is None:
+        return
+    if isinstance(table.ambient_C, tuple) and room.ambient_C == logged != table.ambient_C:
+        low, high = extremes(table.ambient_C)
         words = (
-            f"a followed log has an ambient of {logged:g} °C, but its step runs at {used:g} °C; "
+            f"a followed log's ambient goes from {low:g} to {high:g} °C, and its laps run at the "
+            f"mean of {used:g} °C"
+        )
+        yield Notice(words, "ambient_varies", low_celsius=low, high_celsius=high)
+    furthest = max(extremes(logged), key=lambda celsius: abs(celsius - used))
+    if room.ambient_C != logged and abs(furthest - used) > DOUBT_K:
+        words = (
+            f"a followed log has an ambient of {furthest:g} °C, but its step runs at {used:g} °C; "
             "remove the case's temperature to use the log's"
         )
-        yield Notice(words, "ambient_disagrees", log_celsius=logged, used_celsius=used)
+        yield Notice(words, "ambient_disagrees", log_celsius=furthest, used_celsius=used)

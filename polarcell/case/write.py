@@ -9,15 +9,17 @@ from typing import Any
 from ..cells.cell_file import CellFile, sourced_value, write_cell, write_toml
 from ..meshes.geometry import Geometry
 from ..models.errors import InputError
+from ..models.heat.surroundings import Thermal
 from ..models.types import Document
-from ..readers.declarations import to_data
+from ..readers.declarations import build, to_data
 from ..readers.documents import user_path
-from ..readers.dotted import nest, split
+from ..readers.dotted import assign, get_value, nest, split
 from ..readers.protocol import parse_protocol, protocol_data
 from ..readers.text import is_file
 from ..runtime.files import replacing
 from .declaration import KEYS, Case
 from .read import FORMAT_VERSION
+from .tables import with_files_read
 from .warnings import stated_keys, unused_keys
 
 # The tables whose defaults depend on another, and so differ between the members that sweep it.
@@ -63,6 +65,8 @@ def _filled(case: Case) -> Document:
     data = {key: to_data(value) for key, value in data.items()}
     if not (data["uncertainty"] or {}).get("ranges", True):
         del data["uncertainty"]["ranges"]
+    if not (data["thermal"] or {}).get("patches", True):
+        del data["thermal"]["patches"]
     # Filling these in would earn the stored case a warning, or a refusal, of its own.
     left_out = unused_keys(case._origin.final).keys() - stated_keys(given)
     left_out |= {key for key in case.parameters if key.startswith("extras.")}
@@ -96,6 +100,11 @@ def _stored(case: Case, key: str, value: Any, folder: Path, suffix: str) -> obje
         return protocol_data(parse_protocol(value, case.base_dir))[0]
     if key == "protocol":
         return protocol_data(parse_protocol(value, case.base_dir))
+    if split(key)[0] == "thermal":
+        given = assign(case._origin.given, key, value)["thermal"]
+        if (read := with_files_read(given, case.base_dir, lambda _: None)) is not given:
+            inner = key.partition(".")[2]
+            value = get_value(build(Thermal, read), inner) if inner else read
     data = to_data(value)
     if key == "geometry" and data and "mesh" in data:
         return {**data, "mesh": _stored(case, "geometry.mesh", data["mesh"], folder, suffix)}

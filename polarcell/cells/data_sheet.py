@@ -46,7 +46,7 @@ class DataSheet:
         """The volume in m³, and the surface in m²."""
         name = Geometry.format if self.format is None else self.format
         can = Geometry(format=name, diameter_mm=self.diameter_mm, height_mm=self.height_mm)
-        return sum(can.dimensions.volumes), sum(can.dimensions.areas)
+        return sum(can.dimensions.volumes), sum(can.dimensions.face_areas)
 
 
 def scaled_cell(like: CellFile, sheet: DataSheet, name: str) -> CellFile:

@@ -206,9 +206,13 @@ def _column(
     charge = partial(_charge, case, margin_mV / 1e3, ceiling_C, team)
     swept = {"initial_soc" if k == "soc" else k: plain(to_data(v)) for k, v in values.items()}
     trials, rows, notes, risks = list[Trial](), [], list(case.warnings), list[Document]()
-    celsius, wanted = case.thermal.ambient_C, case.uncertainty.enabled is not False
-    if case.thermal.plate_C is not None and case.thermal.model != "isothermal":
-        notes.append(f"the plate stays at {case.thermal.plate_C:g} °C at every point of the map")
+    celsius, wanted = case.thermal.first_ambient_C, case.uncertainty.enabled is not False
+    touched = {"the plate": case.thermal.plate_C}
+    touched |= {f"the patch {patch.name!r}": patch.temperature_C for patch in case.thermal.patches}
+    for name, own in touched.items() if case.thermal.model != "isothermal" else ():
+        if own is not None:
+            does = "follows its table" if isinstance(own, tuple) else f"stays at {own:g} °C"
+            notes.append(f"{name} {does} at every point of the map")
     for target in reversed(targets):
         answer: RateLimit = None, "already_there", 0.0
         hottest, risk = None, None

@@ -56,10 +56,10 @@ def stage_limits(step: Step, cutoff_V: float, thermal: Thermal) -> dict[str, flo
 def stage_step(limited: Step, amperes: float, soc: float) -> Step:
     """One stage, in the surroundings of the step that it replaces."""
     text = f"Charge at {amperes:g} A until {100 * soc:.8g}% SOC"
-    if limited.ambient_C is not None:
+    if isinstance(limited.ambient_C, float | int):
         text += f" at {limited.ambient_C:g} °C"
     if limited.heater_W is not None:
-        watts = limited.surroundings(Thermal()).heaters_W
+        watts = limited.surroundings(Thermal()).at_start.heaters_W
         if np.count_nonzero(watts) <= 1:
             text += f" with a {max(watts):g} W heater on the {FACES[int(np.argmax(watts))]}"
     return replace(parse_step(text), ambient_C=limited.ambient_C, heater_W=limited.heater_W)
@@ -295,5 +295,5 @@ def _write(
     plot_stages(smooth, stages, limits, folder / CHART)
     thermal, margin = found.case.thermal, limits.get(ANODE)
     stated = {"margin_mV": margin and 1e3 * margin, "max_core_C": limits.get(CORE)}
-    stated |= {"initial_soc": found.case.soc, "ambient_celsius": thermal.ambient_C}
+    stated |= {"initial_soc": found.case.soc, "ambient_celsius": thermal.first_ambient_C}
     write_stages_page(facts | stated | vars(found), folder / CHART)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..case.declaration import Case
 from ..case.ensemble import anode_members, basis_of, fresh_members
+from ..case.winding import free_strip
 from ..models.aging.aged_cell import age_cell
 from ..models.aging.modes import Aging
 from ..models.cell.declaration import Cell
@@ -59,16 +60,18 @@ class TableMaker:
     ) -> None:
         own = case.thermal
         kept = {key: getattr(own, key) for key in ("h_W_m2K", "emissivity", "heat_of_mixing")}
-        self.thermal = Thermal(**kept)
+        patches = tuple(replace(patch, temperature_C=None, heater_W=0.0) for patch in own.patches)
+        self.thermal, self._strip = Thermal(**kept, patches=patches), free_strip(case)
         self.warnings = [
             # What was worked out for the case's own start and protocol is not about the table.
             *(w for w in case.warnings if Notice.of(w).fields.get("key") != "soc"),
             *check_heat_inputs(case.cell, self.thermal, case.geometry),
         ]
-        if own.model == "3d" or own.plate_C is not None or any(own.heaters_W):
+        if own.model == "3d" or own.plate_C is not None or own.is_heated or patches != own.patches:
             words = (
-                "the table is for a cell of one temperature, with no heater or cold plate; read it "
-                "at the roll's coldest place, and keep its hottest under the ceiling"
+                "the table is for a cell of one temperature, with no heater, cold plate or "
+                "coolant; read it at the roll's coldest place, and keep its hottest under the "
+                "ceiling"
             )
             self.warnings.append(Notice(words, "table_is_lumped"))
         self._case, self._bounds, self._count, self._comm = case, bounds, count, comm
@@ -164,8 +167,10 @@ class TableMaker:
         thermal = replace(self.thermal, model="isothermal", initial_C=check.celsius)
         if check.ambient_C is not None:
             thermal = replace(thermal, model="lumped", ambient_C=check.ambient_C)
-        heat = heat_model(cell, thermal, case.geometry, None, None, lambda _: None)
-        return Charger(cell, check.soc, thermal, heat, case.numerics, self._bounds, counted)
+        heat = heat_model(cell, thermal, case.geometry, None, None, lambda _: None, self._strip)
+        return Charger(
+            cell, check.soc, thermal, heat, case.numerics, self._bounds, counted, self._strip
+        )
 
     def _wears(self, table: CurrentTable, first: int) -> list[Aging]:
         owners = table.owners_of(slice(None), first)

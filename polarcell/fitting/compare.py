@@ -91,7 +91,7 @@ def compare_record(
     comparison = replay(case, record, played_current(record, case.cell), comm)
     start = {
         "soc": case.soc,
-        "ambient_C": case.thermal.ambient_C,
+        "ambient_C": case.thermal.first_ambient_C,
         "initial_C": round(case.thermal.initial_K - ZERO_CELSIUS, 10),
         "from": origins,
     }

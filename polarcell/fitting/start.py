@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..models.cell.declaration import Cell
 from ..models.errors import InputError, Notice
 from ..models.heat.surroundings import Thermal
 from ..models.records import Measurement
+from ..models.timed import logged
 from ..models.types import Document, DocumentView
 from .replay import unchecked
 
@@ -88,25 +90,28 @@ def _temperatures(
     origins = {"ambient_C": "the case", "initial_C": "the case"}
     if not isinstance(given, Mapping) or "ambient_C" in given:
         return given, origins
-    found = {}
+    found: dict[str, tuple[Any, str]] = {}
     surface = record.temperature_C
     if record.ambient_C is not None:
-        found["ambient_C"] = np.nanmedian(record.ambient_C), "the record's ambient temperature"
+        found["ambient_C"] = (
+            logged(record.elapsed_s, record.ambient_C),
+            "the record's ambient temperature",
+        )
     if surface is not None:
         first = int(np.isfinite(surface).argmax())
         rest = surface[first : max(_rest_rows(case.cell, record), first + 1)]
         last = rest[np.isfinite(rest)][-max(rest.size // 4, 1) :]
         where = "the record's first rest" if rest.size > 1 else "the record's first temperature"
-        found.setdefault("ambient_C", (np.median(last), where))
+        found.setdefault("ambient_C", (float(np.median(last)), where))
         if "initial_C" not in given:
-            found["initial_C"] = surface[first], "the record's first temperature"
+            found["initial_C"] = surface.item(first), "the record's first temperature"
     state = case._origin.file.state
     filed = state.ambient_C is not None or state.initial_C is not None
     origins["ambient_C"] = "the cell file" if filed else "the default"
     origins |= {key: where for key, (_, where) in found.items()}
     if "initial_C" not in {**given, **found}:
         origins["initial_C"] = origins["ambient_C"]
-    return {**given, **{key: float(value) for key, (value, _) in found.items()}}, origins
+    return {**given, **{key: value for key, (value, _) in found.items()}}, origins
 
 
 def _check_voltage(cell: Cell, record: Measurement) -> None:
@@ -135,13 +140,14 @@ def _history_warnings(case: Case, soc: float) -> Iterator[Notice]:
 
 def _temperature_warnings(case: Case, record: Measurement) -> Iterator[str]:
     thermal = case.thermal
-    first = thermal.ambient_C if thermal.initial_C is None else thermal.initial_C
+    first = thermal.first_ambient_C if thermal.initial_C is None else thermal.initial_C
     if (surface := record.temperature_C) is not None:
         measured = surface[np.isfinite(surface)][0]
         if abs(measured - first) > DOUBT_K:
             yield f"the cell starts at {first:g} °C, but the record at {measured:g} °C"
-    if (air := record.ambient_C) is not None and np.nanstd(air) > DOUBT_K / 2:
+    air, steady = record.ambient_C, not isinstance(thermal.ambient_C, tuple)
+    if air is not None and steady and np.nanstd(air) > DOUBT_K / 2:
         yield (
             f"the record's ambient goes from {np.nanmin(air):g} to {np.nanmax(air):g} °C, "
-            f"but the model's stays at {thermal.ambient_C:g} °C"
+            f"but the model's stays at {thermal.first_ambient_C:g} °C"
         )

@@ -14,7 +14,8 @@ from typing import Literal
 
 import numpy as np
 
-from ..models.errors import InputError, Notice
+from ..models.errors import InputError
+from ..models.timed import Points, logged
 from .cyclers.formats import ALIASES, BDF, BDF_HEADERS, PLAIN, UNIT_NAMES, recognise
 from .cyclers.repair import charge_positive, complete_rows, forwards, stated_sign
 from .cyclers.temperature import ambient_celsius
@@ -25,7 +26,6 @@ from .tables.units import Kind, conversion, is_unit
 
 type DriveUnit = Literal["A", "W", "C", "V"]
 
-STEADY_K = 1.0  # An ambient temperature whose standard deviation is above this is not steady.
 _UNITS: dict[Kind, DriveUnit] = {"current": "A", "power": "W", "rate": "C", "voltage": "V"}
 _ALIASES: dict[Kind, tuple[str, ...]] = {
     "current": ALIASES["current"],
@@ -45,14 +45,14 @@ class Drive:
         times_s: As in the file, not shifted. They never decrease; a repeated time is a jump.
         values: Positive on charge.
         unit: Of the values.
-        ambient_C: The median of the ambient temperature, if the file records it.
+        ambient_C: The ambient temperature since the first time, if the file records it.
         notes: What was inferred or mended.
     """
 
     times_s: np.ndarray
     values: np.ndarray
     unit: DriveUnit
-    ambient_C: float | None
+    ambient_C: float | Points | None
     notes: tuple[str, ...]
 
 
@@ -91,7 +91,8 @@ def read_drive(
         values = table.numbers(column, kind, unit=unit, default=default, option=_UNIT_OPTION)
     keep = complete_rows(table, times, values)
     times = forwards(table, clock, keep, times, "sort the rows by time", mend=maker is not PLAIN)
-    ambient = _steady_ambient(table)
+    air = ambient_celsius(table)
+    ambient = None if air is None else logged(times - times[0], air[keep])
     convention = maker.name if maker.charge_positive and kind == "current" else None
     if column.header.lower() in BDF_HEADERS:
         convention = BDF.name
@@ -120,16 +121,6 @@ def read_drive(
     return Drive(
         times_s=times, values=values, unit=_UNITS[kind], ambient_C=ambient, notes=tuple(table.notes)
     )
-
-
-def _steady_ambient(table: Table) -> float | None:
-    if (celsius := ambient_celsius(table)) is None:
-        return None
-    median, low, high = (float(f(celsius)) for f in (np.nanmedian, np.nanmin, np.nanmax))
-    if np.nanstd(celsius) > STEADY_K:
-        words = f"its ambient goes from {low:g} to {high:g} °C, and is taken as {median:g} °C"
-        table.note(Notice(words, "ambient_varies", low_celsius=low, high_celsius=high))
-    return median
 
 
 def _load_column(table: Table, clock: Column, unit: str | None) -> tuple[Column, Kind]:

@@ -27,6 +27,7 @@ LOCK = ".lock"
 RESULTS = (
     *("timeseries.csv", BAND_FILE, "sweep.csv", "report.html"),
     *("thermal.xdmf", "thermal.h5", "electrodes.xdmf", "electrodes.h5"),
+    *("winding.xdmf", "winding.h5"),
     *("figures/*.svg", "figures/*.png", "checkpoint/*"),
     *(".*.part", "figures/.*.part", ".*.partial"),  # Drafts; the last as release 0.1 named them.
 )

@@ -11,9 +11,14 @@ from ..models.errors import Notice, SolverError
 from ..models.signals import Sample, Saved, StepEnd
 from ..models.types import Comm
 from ..postprocess.paraview import hdf5
-from ..postprocess.paraview.writers import ElectrodeWriter, ThermalWriter
+from ..postprocess.paraview.writers import ElectrodeWriter, ThermalWriter, WindingWriter
 from ..runtime.collective import on_root
-from ..solvers.electrochemistry.profiles import sandwich_profiles, zone_values
+from ..solvers.electrochemistry.profiles import (
+    Fields,
+    sandwich_profiles,
+    winding_values,
+    zone_values,
+)
 from .runner import Runner
 
 # Unless the case sets a period, it is this for the first hour, and then doubles with the time.
@@ -33,12 +38,14 @@ class Frames:
         self._count, self._last = saved["count"], saved["last"]
         self._electrodes: ElectrodeWriter | None = None
         self._thermal: ThermalWriter | None = None
-        self._waiting: list[tuple[float, dict[str, np.ndarray]]] = []
+        self._winding: WindingWriter | None = None
+        self._strip = runner.strip
+        self._waiting: list[tuple[float, Fields]] = []
         if not self._wanted:
             return
-        on_root(comm, lambda: self._open_electrodes(folder))
+        profiles, zones, segments = map(list, self._values(self._simulation.split.states[0]))
+        on_root(comm, lambda: self._open_electrodes(folder, profiles, segments))
         if piece := getattr(runner.heat, "piece", None):
-            zones = list(self._zones(self._simulation.split.states[0]))
             names = on_root(comm, lambda: self._kept(folder / "thermal.h5", zones))
             self._thermal = ThermalWriter(folder, piece, comm, names, keep=self._count)
 
@@ -69,7 +76,7 @@ class Frames:
         try:
             on_root(self._comm, self._flush)
         finally:
-            for writer in (self._electrodes, self._thermal):
+            for writer in (self._electrodes, self._winding, self._thermal):
                 if writer is not None:
                     writer.close()
 
@@ -88,9 +95,11 @@ class Frames:
         period = self._period_at(self._last)
         return 0.0 if self._last < 0 else period * (math.floor(self._last / period + 1e-9) + 1)
 
-    def _open_electrodes(self, folder: Path) -> None:
-        model = self._simulation.model
-        mesh, names = model.sandwich.mesh, list(sandwich_profiles(model, self._simulation.newest))
+    def _open_electrodes(self, folder: Path, names: list[str], segments: list[str]) -> None:
+        mesh = self._simulation.model.sandwich.mesh
+        if self._strip:
+            segments = self._kept(folder / "winding.h5", segments)
+            self._winding = WindingWriter(folder, self._strip, segments, keep=self._count)
         names = self._kept(folder / "electrodes.h5", names)
         left = np.arange(mesh.x.size - 1)
         line = np.column_stack([left, left + 1]), mesh.cell_region.repeat(mesh.degree)
@@ -103,21 +112,28 @@ class Frames:
                 return [name for name in names if name in file]
         return names
 
-    def _zones(self, state: np.ndarray) -> dict[str, np.ndarray]:
+    def _values(self, state: np.ndarray) -> tuple[Fields, Fields, Fields]:
+        """The fields across the sandwich, in the roll's zones, and on a winding. Collective."""
         model = self._simulation.model
-        return zone_values(model, model.parts(state)) if model.areas.size > 1 else {}
+        parts = model.parts(state)
+        profiles = sandwich_profiles(model, parts)
+        if self._strip:
+            return profiles, {}, winding_values(model, parts)
+        return profiles, zone_values(model, parts) if model.sharing.zones > 1 else {}, {}
 
     def _write(self, time: float, state: np.ndarray, field: np.ndarray) -> None:
         def write_electrodes() -> None:
-            model = self._simulation.model
-            self._waiting.append((time, sandwich_profiles(model, model.parts(state))))
+            self._waiting.append((time, profiles))
             if len(self._waiting) >= BATCH:
                 self._flush()
+            if self._winding is not None:
+                self._winding.write(time, segments)
 
         if self._count >= MAX_FRAMES:
             words = f"the run has passed {MAX_FRAMES:,} frames; raise output.field_period_s"
             raise SolverError(Notice(words, "too_many_frames", frames=MAX_FRAMES))
+        profiles, zones, segments = self._values(state)
         on_root(self._comm, write_electrodes)
         if self._thermal is not None:
-            self._thermal.write(time, field, self._zones(state))
+            self._thermal.write(time, self._simulation.split.heat.to_file(field), zones)
         self._count, self._last = self._count + 1, time

@@ -15,6 +15,7 @@ from ..case.tables import Output
 from ..models.constants import ZERO_CELSIUS
 from ..models.errors import InputError, Notice, SolverError
 from ..models.heat.surroundings import Thermal
+from ..models.protocol.weather import Weather
 from ..models.records import HeatTable
 from ..models.signals import INDEX
 from ..models.types import Comm, Document
@@ -121,7 +122,8 @@ class _Log:
                     self.rows.append(split.interpolate(time, order)[0])
                 if writer is not None:
                     for time in _due(self._frames, written, now):
-                        writer.write(start + time, split.interpolate(time, order)[1])
+                        field = split.interpolate(time, order)[1]
+                        writer.write(start + time, split.heat.to_file(field))
                         written += 1
                 self.peaks = np.maximum(self.peaks, split.signals[list(_PLACES.values())])
                 progress(now / self.times[-1])
@@ -165,12 +167,13 @@ def _due(times: np.ndarray, done: int, now: float) -> list[float]:
 def _columns(
     table: HeatTable, thermal: Thermal, times: np.ndarray, readings: np.ndarray
 ) -> Columns:
-    ambient = table.ambient_C
-    ambient = np.full(table.time_s.size, thermal.ambient_C) if ambient is None else ambient
+    ambient = Weather(thermal).temperatures(["ambient_C"], times)
+    if table.ambient_C is not None:
+        ambient = dict.fromkeys(ambient, np.interp(times, table.elapsed_s, table.ambient_C))
     return {
         "test_time_second": times + table.time_s[0],
         **{f"{p}_temperature_celsius": readings[:, i] - ZERO_CELSIUS for p, i in _PLACES.items()},
-        "ambient_temperature_celsius": np.interp(times, table.elapsed_s, ambient),
+        **ambient,
         "heat_watt": np.interp(times, table.elapsed_s, table.heat_W),
         "heat_loss_watt": readings[:, INDEX["heat_loss"]],
     }

@@ -68,10 +68,11 @@ class Risk:
         """The summary's `plating_risk` and its warnings, given the run's lowest anode potential."""
         if self.band is None:
             return without_band(lowest if lowest < float("inf") else None, self._why), []
-        thermal = self._case.thermal
+        model, zones = self._case.thermal.model, self._simulation.model.sharing.zones
+        zones = zones if model == "3d" else 1  # A winding's segments then have one temperature.
         doubt = "" if completed else "the run stopped before the end of its protocol"
-        risk = plating_risk(self.band, basis_of(self._case), lowest, doubt, thermal.zones)
-        warnings = list(gradient_warnings(self.band, thermal.model, thermal.zones))
+        risk = plating_risk(self.band, basis_of(self._case), lowest, doubt, zones)
+        warnings = list(gradient_warnings(self.band, model, zones))
         if self._idle:
             words = (
                 "uncertainty.confidence holds back only a step that is 'keeping the anode above'"

@@ -9,16 +9,18 @@ from .. import __version__
 from ..case.declaration import Case
 from ..case.published import published_summary
 from ..case.tables import MAX_ROWS
+from ..case.winding import strip_of
 from ..models.errors import InputError, Notice, SolverError
 from ..models.protocol.steps import count_steps, distinct_steps
+from ..models.protocol.weather import Weather
 from ..models.signals import INDEX, Sample, Saved, StepEnd
 from ..models.types import Comm, Document
-from ..postprocess.run.columns import ColumnMaker
+from ..postprocess.run.columns import ColumnMaker, Columns
 from ..postprocess.run.recorder import Recorder
 from ..postprocess.run.result import FORMAT_VERSION
 from ..postprocess.run.warnings import run_warnings
+from ..postprocess.run.winding import winding_summary
 from ..runtime.fenics import PETSc, dolfinx
-from ..solvers import checkpoint
 from ..solvers.heat.build import heat_model
 from ..solvers.old_checkpoints import from_format_1
 from ..solvers.simulation import Simulation
@@ -41,16 +43,25 @@ class Runner:
         if thermal.model == "isothermal" and thermal.initial_C is not None:
             # A step with no temperature of its own goes back to this one.
             thermal = replace(thermal, ambient_C=thermal.initial_C, initial_C=None)
-        self.heat = heat_model(
-            case.cell, thermal, case.geometry, comm, options, self.warnings.append
-        )
+        warn = self.warnings.append
+        self.strip = strip = strip_of(case, comm, warn)
+        self.heat = heat_model(case.cell, thermal, case.geometry, comm, options, warn, strip)
         self.simulation = Simulation(
-            case.cell, case.soc, thermal, self.heat, case.numerics, self.warnings.append
+            case.cell, case.soc, thermal, self.heat, case.numerics, warn, strip, comm
         )
+        rooms = (Weather(thermal, step) for step in (None, *distinct_steps(case.protocol)))
+        self._changing = list(dict.fromkeys(key for room in rooms for key in room.tables))
         self._first = self.simulation.split.signals.copy()
         self._inventory = self.simulation.model.inventory(self.simulation.newest)
         waveforms = any(step.waveform for step in distinct_steps(case.protocol))
-        columns = ColumnMaker(self.simulation.model.signals, case.cell, case.soc, waveforms)
+        columns = ColumnMaker(
+            self.simulation.model.signals,
+            case.cell,
+            case.soc,
+            waveforms,
+            bool(strip),
+            self._outside,
+        )
         period = case.output.period_s
         self.recorder = Recorder(columns, period, self._first, lambda _: None)
         self.risk = Risk(case, self.simulation, comm, band)
@@ -76,7 +87,7 @@ class Runner:
         return (self.simulation.place + self.simulation.step_progress()) / self._steps
 
     def summary(self, stop_reason: str, resumable: bool = False) -> Document:
-        """The content of `summary.json`."""
+        """The content of `summary.json`. Collective."""
         findings, simulation = self.recorder.findings.summary(), self.simulation
         warnings = [*self.warnings, *run_warnings(findings), *simulation.diagnostics.warnings()]
         lowest = findings["peaks"]["min_anode_potential_volt"]
@@ -95,9 +106,11 @@ class Runner:
             "nominal_capacity_ah": self.case.cell.nominal_capacity_ah,
             "initial_soc": self.case.soc,
             "thermal_model": self.case.thermal.model,
-            "ambient_celsius": self.case.thermal.ambient_C,
+            "ambient_celsius": self.case.thermal.first_ambient_C,
+            **self._surroundings(),
             "thermal_nodes": self.heat.nodes,
             "zones": list(self.case.thermal.zone_counts),
+            **self._winding(),
             "duration_s": simulation.start + simulation.time,
             "plating_risk": risk,
             **findings,
@@ -115,9 +128,10 @@ class Runner:
             "load_history": self.risk.state(),
         }
 
-    def restore(self, saved: Saved, version: int = checkpoint.FORMAT_VERSION) -> None:
-        """Go on from a `state`, which a checkpoint of this format held."""
+    def restore(self, saved: Saved, fields: np.ndarray, version: int) -> None:
+        """Go on from a `state` and the temperatures, which a checkpoint of this format held."""
         try:
+            self.simulation.split.fields[:] = fields
             if version == 1:
                 from_modes = self.simulation.model.particles.from_modes
                 saved = from_format_1(saved, self.case.cell, self.case.numerics, from_modes)
@@ -128,6 +142,26 @@ class Runner:
             raise InputError(
                 f"the checkpoint is not of this case ({error}); start again with --overwrite"
             ) from None
+
+    def _outside(self, times: np.ndarray) -> Columns:
+        if not self._changing:
+            return {}
+        weather = self.simulation.weather
+        return weather.temperatures(self._changing, times - weather.start)
+
+    def _surroundings(self) -> Document:
+        thermal = self.case.thermal
+        patches = [patch.name for patch in thermal.patches if thermal.model != "isothermal"]
+        low, high = min(thermal.outside_C), max(thermal.outside_C)
+        facts: Document = {"patches": patches, "changing": self._changing}
+        facts["outside_celsius"] = [low, high] if low < high else []
+        return {key: value for key, value in facts.items() if value}
+
+    def _winding(self) -> Document:
+        if not (self.strip and (foils := self.simulation.model.network.foils)):
+            return {}
+        winding = winding_summary(self.strip, foils.resistances(), self.simulation.lowest)
+        return {"zones": [self.strip.segments, self.strip.rows, 1], "winding": winding}
 
     def _balances(self) -> dict[str, float | None]:
         """What is unaccounted for, as a share of what there is."""

@@ -151,9 +151,9 @@ class _Recording:
 
     def _open(self, files: ExitStack) -> None:
         runner, comm = self._runner, self._comm
-        saved = checkpoint.restore(self._folder, comm, runner.simulation.split.fields) or {}
+        saved = checkpoint.restore(self._folder, comm, runner.heat.from_file) or {}
         if saved:
-            runner.restore(saved["run"], saved["format_version"])
+            runner.restore(saved["run"], saved["fields"], saved["format_version"])
 
         def open_rows() -> None:
             names = list(runner.recorder.no_rows())
@@ -191,5 +191,6 @@ class _Recording:
             "bytes": self._rows and self._rows.size,
             "frames": self._frames.state(),
         }
-        checkpoint.save(self._folder, self._comm, tree, self._runner.simulation.split.fields)
+        fields = self._runner.heat.to_file(self._runner.simulation.split.fields)
+        checkpoint.save(self._folder, self._comm, tree, fields)
         self._saved = time.monotonic()

@@ -129,10 +129,12 @@ def log_spaced(low: float, high: float, count: int) -> np.ndarray:
 
 def _solve(case: "Case", hertz: np.ndarray) -> tuple[np.ndarray, Minimum]:
     """The impedance, and its minimum from more solves around the lowest point."""
+    from ..case.winding import free_strip
     from ..solvers.frequency.impedance import linear_impedance
 
     def solve(at: np.ndarray) -> np.ndarray:
-        return linear_impedance(case.cell, case.soc, case.thermal.initial_K, case.numerics, at)
+        state = case.cell, case.soc, case.thermal.initial_K
+        return linear_impedance(*state, case.numerics, at, free_strip(case))
 
     ohms = solve(hertz)
     known, values = hertz, ohms

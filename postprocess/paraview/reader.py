@@ -1,4 +1,4 @@
-"""Read `thermal.h5` back: its times, and a vertical cut through the cell's axis."""
+"""Read `thermal.h5` back: its times, and plane cuts through the cell."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,10 +20,10 @@ CUTS = {
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Cut:
-    """The plane y = 0 of one frame, in the shape that Matplotlib's `tripcolor` takes.
+    """A plane of one frame, in the shape that Matplotlib's `tripcolor` takes.
 
     Attributes:
-        points: Rows of x and z, in metres.
+        points: Rows of the two coordinates in the plane, in metres.
         values: The temperature at each point, in °C.
         region: Each triangle's index in `REGIONS`.
     """
@@ -41,13 +41,13 @@ def frame_times(folder: Path) -> np.ndarray:
         return store.times(file)
 
 
-def vertical_cut(folder: Path, frame: int = -1) -> Cut:
-    """Cut one frame of a run's `thermal.h5`; by default the last."""
+def plane_cut(folder: Path, frame: int = -1, level: bool = False) -> Cut:
+    """Cut a frame of a run's `thermal.h5` at y = 0, or if `level` at half its height."""
     with store.opened(Path(folder) / "thermal.h5") as file:
         times = store.times(file)
         frame = range(len(times))[frame]
         points, values = file["mesh/points"][:], file[f"{TEMPERATURE}/{frame}"][:]
-        y = points[:, 1]
+        y = points[:, 2] - (points[:, 2].min() + points[:, 2].max()) / 2 if level else points[:, 1]
         y[np.abs(y) < 1e-9 * np.ptp(y)] = 0.0
         cells, region = file["mesh/cells"], file["mesh/region"]
         parts = [
@@ -64,7 +64,7 @@ def vertical_cut(folder: Path, frame: int = -1) -> Cut:
     real = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
     return Cut(
         time_s=float(times[frame]),
-        points=(points[a] + share[:, None] * (points[b] - points[a]))[:, ::2],
+        points=(points[a] + share[:, None] * (points[b] - points[a]))[:, [0, 1 if level else 2]],
         triangles=triangles[real],
         values=values[a] + share * (values[b] - values[a]),
         region=region[real],

@@ -21,7 +21,7 @@ HEAD = (
     b'<Grid Name="frames" GridType="Collection" CollectionType="Temporal">\n'
 )
 TAIL = b"</Grid>\n</Domain>\n</Xdmf>\n"
-TOPOLOGIES = {2: "Polyline", 4: "Tetrahedron"}
+TOPOLOGIES = {2: "Polyline", 3: "Triangle", 4: "Tetrahedron"}
 FIRST_ROOM = 16
 
 

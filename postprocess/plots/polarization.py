@@ -17,6 +17,7 @@ _HUES = {
     "electrolyte_diffusion": BLUE,
     "electrolyte_ohmic": GREEN,
     "solid_ohmic": PINK,
+    "foil": "#7a4f8f",
     "activation": RED,
     "solid_diffusion": ORANGE,
     "hysteresis": "#6b7a00",

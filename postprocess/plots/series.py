@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import cycle
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from ..report.data import DEAD, LOWEST, PLATED, TIME
 from ..report.limited_verdict import bounds
 from ..report.verdict import Summary
 from ..run.columns import Columns
-from .style import BLUE, GREY, INK, RED, chart
+from .style import BLUE, GREEN, GREY, INK, ORANGE, RED, chart
 
 MANY_STEPS, MAX_SWINGS = 12, 120
 TOP_MV = 250.0
@@ -171,11 +172,18 @@ def temperatures(gallery: Gallery, rows: Columns, summary: Summary) -> None:
     """One run's temperatures."""
     unit, x = time_axis(rows[TIME][-1])
     time, model = rows[TIME] / unit, summary.get("thermal_model", "3d")
-    if model != "isothermal":
+    outside = {
+        name: name.removesuffix("_temperature_celsius").removeprefix("patch_").replace("_", " ")
+        for name in rows
+        if name.startswith(("ambient_", "plate_", "patch_")) and name.endswith("_celsius")
+    }
+    if model != "isothermal" or outside:
         with gallery.chart("temperature", "Temperature", x, "Temperature (°C)") as ax:
             places = {"core": RED, "mean": INK, "surface": BLUE} if model == "3d" else {"mean": INK}
             for place, color in places.items():
                 line(ax, time, rows[f"{place}_temperature_celsius"], color=color, label=place)
+            for (name, words), color in zip(outside.items(), cycle((GREEN, ORANGE, GREY))):
+                line(ax, time, rows[name], color=color, linestyle="--", linewidth=1.2, label=words)
             mark_limits(ax, summary, "core_temperature_celsius", unit)
 
 

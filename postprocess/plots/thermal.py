@@ -1,5 +1,6 @@
 """Figures of the 3D cell: a cut through its temperature, and the spread among its zones."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 from matplotlib.tri import Triangulation
 
-from ..paraview.reader import Cut, frame_times, vertical_cut
+from ..paraview.reader import Cut, frame_times, plane_cut
 from ..report.data import TIME, read_zones
 from ..report.words import duration, zone_name
 from .series import Curve, Gallery, line, plating_line, time_axis
@@ -33,18 +34,29 @@ def temperature_cut(gallery: Gallery, folder: Path, curve: Curve, suffix: str = 
         return
     rows = curve.rows
     gap = np.abs(rows["core_temperature_celsius"] - rows["surface_temperature_celsius"])
-    cut = vertical_cut(folder, int(np.interp(times, rows[TIME], gap).argmax()))
-    title = f"Temperature at {duration(cut.time_s)}"
-    title += f": {label(curve.name, 24)}" if suffix else ""
+    frame = int(np.interp(times, rows[TIME], gap).argmax())
     caption = (
         "A cut through the axis, with the cell on its side, when core and surface differed most. "
         "Lines bound the mandrel, roll, can and end caps."
     )
+    name = f": {label(curve.name, 24)}" if suffix else ""
+    axes = "Height (mm), from bottom to top", "Across (mm)"
+    _draw(gallery, plane_cut(folder, frame), f"temperature_cut{suffix}", name, axes, caption)
+    if curve.summary.get("patches"):
+        caption = "A cut at half the height, at the same time. An angle of 0° is to the right."
+        level = plane_cut(folder, frame, level=True)
+        level = replace(level, points=level.points[:, ::-1])
+        _draw(gallery, level, f"temperature_section{suffix}", name, ("x (mm)", "y (mm)"), caption)
+
+
+def _draw(
+    gallery: Gallery, cut: Cut, file: str, name: str, axes: tuple[str, str], caption: str
+) -> None:
+    """The cut's second coordinate runs from left to right."""
     points = 1e3 * cut.points[:, ::-1]
     height, across = np.ptp(points, axis=0)
-    wide = height > 2.2 * across
-    name, x = f"temperature_cut{suffix}", "Height (mm), from bottom to top"
-    with gallery.chart(name, title, x, "Across (mm)", caption, wide) as ax:
+    title, wide = f"Temperature at {duration(cut.time_s)}{name}", height > 2.2 * across
+    with gallery.chart(file, title, *axes, caption, wide) as ax:
         low, high = cut.values.min(), cut.values.max()
         pad = max(LEAST_RANGE_K - (high - low), 0) / 2
         levels = MaxNLocator(24, steps=[1, 2, 5, 10]).tick_values(low - pad, high + pad)
@@ -56,11 +68,11 @@ def temperature_cut(gallery: Gallery, folder: Path, curve: Curve, suffix: str = 
         ax.add_collection(lines)
         ax.grid(False)
         ax.spines[:].set_visible(False)
-        _colour_bar(ax, filled, across / height, wide)
+        colour_bar(ax, filled, across / height, wide, "°C")
 
 
-def _colour_bar(ax: Axes, filled: ScalarMappable, shape: float, wide: bool) -> None:
-    """Size the axes to the cell's height-to-width `shape`, and put the scale beside them."""
+def colour_bar(ax: Axes, filled: ScalarMappable, shape: float, wide: bool, unit: str) -> None:
+    """Size the axes to a height-to-width `shape`, and put the scale beside them."""
     width = WIDTH * (1 + wide)
     inches = min(width - LEFT - 1.0, PLOT_HEIGHT / shape)
     # A locator overrides the chart's margins, which leave no room for the bar.
@@ -69,7 +81,7 @@ def _colour_bar(ax: Axes, filled: ScalarMappable, shape: float, wide: bool) -> N
     ax.xaxis.set_label_coords(0.5, -0.3 / (inches * shape))
     beside = ax.inset_axes((1 + 0.12 / inches, 0, 0.12 / inches, 1))
     ax.figure.colorbar(filled, cax=beside, ticks=MaxNLocator(6, steps=[1, 2, 5, 10]))
-    beside.set_title("°C", size=9, weight="normal")
+    beside.set_title(unit, size=9, weight="normal")
     beside.grid(False)
 
 

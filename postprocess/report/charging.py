@@ -176,6 +176,8 @@ def cell_facts(facts: DocumentView) -> list[str]:
         "ambient": "ambient_celsius" in facts and f"{number(facts['ambient_celsius'])} °C ambient",
         "thermal.model": HEAT_MODELS[model],
         "thermal.h_W_m2K": model != "isothermal" and f"h = {cooling} W/m²/K",
+        "thermal.patches": model != "isothermal" and listed(facts.get("patches", [])),
+        "winding": facts.get("winding") and "with its foils and tabs",
     }
     fixed = [
         words

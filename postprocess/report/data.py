@@ -125,9 +125,11 @@ def hottest_point(folder: Path | None) -> float | None:
     return None
 
 
-def read_zones(folder: Path, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray, Columns]:
-    """From `thermal.h5`: times, the zones' numbers, and those fields it has, by time and zone."""
-    with store.opened(folder / "thermal.h5") as file:
+def read_zones(
+    folder: Path, names: Sequence[str], source: str = "thermal.h5"
+) -> tuple[np.ndarray, np.ndarray, Columns]:
+    """Times, the zones' numbers, and those fields that the file has, by time and zone."""
+    with store.opened(folder / source) as file:
         times = store.times(file)
         frames = spaced(range(len(times)), MAX_FRAMES)
         zones, cells = np.unique(file["mesh/zone"][:], return_index=True)

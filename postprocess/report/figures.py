@@ -14,6 +14,7 @@ from ..plots import profiles as plot_profiles
 from ..plots import series as plot_series
 from ..plots import sweep as plot_sweep
 from ..plots import thermal as plot_thermal
+from ..plots import winding as plot_winding
 from ..plots.profiles import Span
 from ..plots.series import MANY_STEPS, Curve, Gallery
 from ..plots.style import BLUE, PALETTE, label
@@ -58,6 +59,10 @@ def draw(result: Result | SweepResult, folder: Path, stages: bool) -> tuple[Gall
     gallery.section(f"Through the anode{of}")
     with _unless_damaged("electrodes.h5", problems):
         plot_anode.profiles(gallery, _to_lowest(detailed))
+    gallery.section(f"Along the winding{of}")
+    with _unless_damaged("winding.h5", problems):
+        for index, (curve, _, path) in enumerate(detailed, 1):
+            plot_winding.unrolled(gallery, path, curve, f"_{index}" if curve.name else "")
     gallery.section(f"Polarization{of}")
     _polarization(gallery, runs, detailed, stages)
     gallery.section(f"Materials{of}")

@@ -1,5 +1,6 @@
 """`report.html`: one page that needs no other file, made from a folder alone."""
 
+import math
 from pathlib import Path
 
 from ..run.result import Result, SweepResult, load
@@ -54,12 +55,19 @@ def _facts(result: Result | SweepResult) -> list[str]:
     summary = result.summary
     if "cell" not in summary:
         return []
-    rings, layers, sectors = summary["zones"]
+    zones, winding = math.prod(summary["zones"]), summary.get("winding")
+    changes = " at first" if "ambient_C" in summary.get("changing", ()) else ""
     return [
         summary["cell"],
         f"{summary['nominal_capacity_ah']:g} Ah",
-        f"{number(summary['ambient_celsius'])} °C ambient",
+        f"{number(summary['ambient_celsius'])} °C ambient{changes}",
+        *(f"patch: {name}" for name in summary.get("patches", ())),
         HEAT_MODELS[summary["thermal_model"]],
         *([counted(summary["thermal_nodes"], "node")] if summary["thermal_model"] == "3d" else []),
-        *([counted(rings * layers * sectors, "zone")] if rings * layers * sectors > 1 else []),
+        *([counted(zones, "zone")] if zones > 1 and not winding else []),
+        *(
+            [f"{winding['length_m']:.3g} m of strip in {counted(zones, 'segment')}"]
+            if winding
+            else []
+        ),
     ]

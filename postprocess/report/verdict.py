@@ -22,6 +22,7 @@ from .words import (
     number,
     shorten,
     term_name,
+    winding_place,
     zone_name,
 )
 
@@ -189,16 +190,25 @@ def _plating(summary: Summary) -> Answer:
     risk, least = stored_risk(summary), f"{number(lowest, 1, 1e3)} mV"
     if peak(summary, "max_rms_current_ampere") is not None:
         least += ", counting the waveform’s troughs"
+    winding = summary.get("winding")
+    place = (
+        f" {winding_place(winding)}"
+        if winding and summary["peaks"]["max_current_ampere"] > 1e-6
+        else ""
+    )
     if not (below := summary.get("anode_below_zero")):
-        detail = f"The nominal anode stayed above 0 V against lithium; its lowest was {least}."
+        detail = (
+            f"The nominal anode stayed above 0 V against lithium; its lowest was {least}.{place}"
+        )
         return risk_answer(risk, detail)
-    zone = zone_name(below.get("zone", 0), summary.get("zones", (1, 1, 1)))
+    zone = not winding and zone_name(below.get("zone", 0), summary.get("zones", (1, 1, 1)))
     when = f"after {duration(below['time_s'])}" if below["time_s"] else "at once"
     return risk_answer(
         risk,
         f"The anode first fell below 0 V against lithium {when}, in step {below['step']}, at "
         f"{number(below['soc'], 1, 100)} % SOC, next to the separator"
-        f"{f' in the roll’s {zone}' if zone else ''}. Its lowest was {least}.{_metal(summary)}",
+        f"{f' in the roll’s {zone}' if zone else ''}. Its lowest was {least}.{place}"
+        f"{_metal(summary)}",
     )
 
 
@@ -290,7 +300,8 @@ def _warmth(summary: Summary, spot: float | None) -> Answer:
     if model == "lumped":
         detail = f"The cell, taken as one temperature, peaked at {number(mean)} °C"
     if (ambient := summary.get("ambient_celsius")) is not None:
-        detail += f", in surroundings at {number(ambient)} °C"
+        outside = " to ".join(map(number, summary.get("outside_celsius", [ambient])))
+        detail += f", in surroundings at {outside} °C"
         if any("ambient_celsius" in with_limits(step) for step in summary.get("steps", [])):
             detail += " except where a step sets its own"
     if step := next((s for s in summary.get("steps", []) if s["ended_by"] == "temperature"), None):

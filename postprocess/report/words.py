@@ -84,6 +84,8 @@ def term_name(term: str) -> str:
     cause, region = term.rsplit("_", 1)
     if region == "cell":
         return _WHOLE_CELL.get(cause, cause_name(cause))
+    if cause == "foil":
+        return f"the {region} foil and its tabs"
     if cause in ("film", "double_layer"):
         return f"the {region} electrode’s {cause_name(cause)}"
     return f"{cause_name(cause)} in the {region}{'' if region == 'separator' else ' electrode'}"
@@ -98,6 +100,32 @@ def zone_name(zone: int, counts: Sequence[int]) -> str:
     if sectors > 1:
         parts.append(f"sector {360 * sector / sectors:.0f}–{360 * (sector + 1) / sectors:.0f}°")
     return ", ".join(filter(None, parts))
+
+
+def strip_place(place: DocumentView) -> str:
+    """A place on a winding, from the summary's `lowest_anode`."""
+    along, angle = place["along"], place["angle_deg"]
+    words = f"{number(along, 0, 100)} % of the way along the strip"
+    if not 0.03 < along < 0.97:
+        words = f"at the strip’s {'outer' if along > 0.5 else 'inner'} end"
+    words += "" if angle is None else f", at {number(angle, 0)}° about the axis"
+    return words + (
+        "" if place["up"] == 0.5 else f", {number(place['up'], 0, 100)} % of the way up"
+    )
+
+
+def winding_place(winding: DocumentView) -> str:
+    """A sentence on where a winding's anode is lowest, if any place stands out."""
+    if not (place := winding["lowest_anode"]):
+        return ""
+    gap = f"{number(place['below_mean_mV'])} mV"
+    if not place["stands_out"]:
+        return f"No place on the electrode stands out: the lowest is only {gap} below the mean."
+    does = "plates first" if place["anode_mV"] < 0 else "is nearest to plating"
+    return (
+        f"The electrode {does} {strip_place(place)}, where it is {gap} below its mean; "
+        f"{number(max(place['share_as_low'], 0.001), 1, 100)} % of it is within 1 mV of that."
+    )
 
 
 def _level(kind: str, index: int, count: int, origin: str) -> str:
@@ -116,7 +144,8 @@ def value_text(key: str, value: object) -> str:
 
 
 def member_name(values: DocumentView) -> str:
-    """A member of a sweep, as briefly as its values allow."""
+    """A member of a sweep, as briefly as its values allow. A table may have a name."""
+    values = {k: v.get("name") or v if isinstance(v, dict) else v for k, v in values.items()}
     return ", ".join(
         value_text(key, value)
         if key.endswith("ambient_C") or isinstance(value, str | list)

@@ -1,13 +1,13 @@
 """The columns of `timeseries.csv`, from the solver's signals."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...models.cell.declaration import Cell
 from ...models.constants import HOUR, ZERO_CELSIUS
-from ...models.signals import Signals
+from ...models.signals import FOIL_TERMS, Signals
 
 NO_CURRENT = 1e-7  # A C-rate so small that it is round-off.
 
@@ -17,10 +17,21 @@ type Columns = dict[str, np.ndarray]
 class ColumnMaker:
     """Turns rows of these signals into named columns, for one cell and its first SOC."""
 
-    def __init__(self, signals: Signals, cell: Cell, soc: float, waveforms: bool) -> None:
+    def __init__(
+        self,
+        signals: Signals,
+        cell: Cell,
+        soc: float,
+        waveforms: bool,
+        foils: bool = False,
+        outside: Callable[[np.ndarray], Columns] = lambda _: {},
+    ) -> None:
+        """`outside` gives the surroundings that change, at times of the step under way."""
         self.signals, self._cell, self._soc, self._waveforms = signals, cell, soc, waveforms
         whole = {"contact": True, "inductance": cell.extras.inductance_H > 0, "ripple": waveforms}
-        self._terms = [*signals.terms, *(f"{cause}_cell" for cause, has in whole.items() if has)]
+        self._terms = [*signals.terms, *(FOIL_TERMS if foils else ())]
+        self._terms += [f"{cause}_cell" for cause, has in whole.items() if has]
+        self._outside = outside
 
     def soc(self, charge: ArrayLike) -> np.ndarray:
         """The state of charge after this many coulombs."""
@@ -52,6 +63,7 @@ class ColumnMaker:
             **self.optional(signal),
             **self.available(signal),
             **{name: signal[name] for name in self.signals.columns},
+            **self._outside(times),
         }
 
     def optional(self, signal: Mapping[str, ArrayLike]) -> Columns:

@@ -30,11 +30,9 @@ _POSITIVE_LAWS = "conductivity_S_m", "diffusivity_m2_s", "rate_constant_mol_m2s"
 
 
 class Diagnostics:
-    """Follows a run's accepted states.
+    """Follows a run's accepted states. Its methods are collective, and take all the zones.
 
     Attributes:
-        observe: Takes note of the newest state of the history at an address. It says whether the
-            state is unusual enough for `see` and `check`.
         depletion: When and where the salt first ran out, in words; empty if it has not.
         depleted_at: The same as data.
     """
@@ -42,7 +40,7 @@ class Diagnostics:
     def __init__(
         self, cell: Cell, model: Model, mesh: SandwichMesh, layout: StateLayout, first: np.ndarray
     ) -> None:
-        self._model, self._cell, self._mesh = model, cell, mesh
+        self._model, self._cell, self._mesh, self._sharing = model, cell, mesh, layout.sharing
         self._layout, self._log_c = Layout(model.index), model.index["log_c"]
         self._salt = model.stored_names.index("salt")
         low, high, (least, most) = (
@@ -56,20 +54,25 @@ class Diagnostics:
         self._extremes = struct(
             "Extremes", size=first.size, low=low, high=high, least=least, most=most
         )
-        self.observe = partial(library().observe, self._extremes.address)
+        self._observe = partial(library().observe, self._extremes.address)
         self.depletion = ""
         self.depleted_at: dict[str, float | str] = {}
 
+    def observe(self, history: int) -> bool:
+        """Note the newest state at this address. Is it unusual enough for `see` and `check`?"""
+        return bool(self._sharing.least(-self._observe(history)))
+
     def state(self) -> Saved:
         """What has been seen so far."""
-        low, high = (self._layout.named(extreme.u) for extreme in (self._low, self._high))
+        low, high = map(self._layout.named, self._unknowns())
         found = {"depletion": self.depletion, "depleted_at": self.depleted_at}
         return {"low": low, "high": high, "kelvin": self._kelvin().tolist()} | found
 
     def restore(self, saved: Saved) -> None:
         """Go on from a `state`."""
         for extreme, key, kelvin in zip((self._low, self._high), ("low", "high"), saved["kelvin"]):
-            extreme.u[:], extreme.T[:] = self._layout.vectors(saved[key], extreme.u[0, 0]), kelvin
+            own = saved[key][self._sharing.own]
+            extreme.u[:], extreme.T[:] = self._layout.vectors(own, extreme.u[0, 0]), kelvin
         self.depletion, self.depleted_at = saved["depletion"], saved["depleted_at"]
 
     def see(self, state: Parts, time: float) -> None:
@@ -111,9 +114,7 @@ class Diagnostics:
         if (hottest := self._kelvin().item(1) - ZERO_CELSIUS) > HOT_C:
             words = f"the roll reached {hottest:.0f} °C; the model has no thermal runaway"
             found.append(Notice(words, "hot", celsius=hottest))
-        return found + self._laws_out_of_range(
-            np.vstack([self._low.u, self._high.u]), self._kelvin()
-        )
+        return found + self._laws_out_of_range(np.vstack(self._unknowns()), self._kelvin())
 
     def cause(self, state: Parts) -> str | None:
         """What is physically amiss in this state, if anything."""
@@ -131,7 +132,11 @@ class Diagnostics:
         return "; ".join(dict.fromkeys(causes) or self._laws_out_of_range(state.u, state.T)) or None
 
     def _kelvin(self) -> np.ndarray:
-        return np.array([self._low.T.min(), self._high.T.max()])
+        whole = self._sharing.whole
+        return np.array([whole(self._low.T).min(), whole(self._high.T).max()])
+
+    def _unknowns(self) -> list[np.ndarray]:
+        return [self._sharing.whole(extreme.u) for extreme in (self._low, self._high)]
 
     def _depleted(self, state: Parts) -> str:
         node = state.u[..., self._log_c].min(axis=0).argmin()

@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...meshes.winding import Strip
 from ...models.cell.declaration import Cell
 from ...models.constants import HOUR
 from ...models.electrochemistry.dfn import Model
@@ -19,11 +20,13 @@ from ...models.electrochemistry.point import REGIONS, Rest, particle_surface
 from ...models.heat.surroundings import Mixing
 from ...models.numerics import Numerics
 from ...models.protocol.schedule import Demand
-from ...models.signals import INDEX, Saved, span
+from ...models.signals import FOIL_TERMS, INDEX, Saved, span
+from ...models.types import Comm
 from ..native import UNITS, library, struct
 from .assembly import Sandwich
-from .network import parallel_network
+from .network import Network
 from .particles import Particles
+from .sharing import Sharing
 from .state import Parts, StateLayout
 
 # The rate, in 1/s, of a step too short for anything stored to change. A higher one would magnify
@@ -37,7 +40,8 @@ class Electrochemistry:
     """The zones' sandwiches and particles. As with a heat model, the caller owns the past.
 
     Attributes:
-        watts: Each zone's heat in the last step.
+        areas: The electrode area of each of this rank's zones, which are those of its states.
+        watts: The heat of every zone in the last step.
         imbalance: The weights on the signals that give the watts by which the powers miss V · I.
     """
 
@@ -48,14 +52,23 @@ class Electrochemistry:
         shares: np.ndarray,
         warn: Callable[[str], None],
         mixing: Mixing = False,
+        strip: Strip | None = None,
+        comm: Comm | None = None,
     ) -> None:
-        """With `mixing`, diffusion in the particles makes heat."""
-        self.cell, self.model, self.areas = cell, Model(cell), cell.electrode_area_m2 * shares
-        self.sandwich = sandwich = Sandwich.borrow(self.model, numerics, shares.size)
+        """With `mixing`, diffusion in the particles makes heat. The ranks of `comm` share zones."""
+        foils = None
+        if strip:
+            from .foils import foils_of
+
+            foils = foils_of(strip)
+        self.network = Network(cell.electrode_area_m2 * shares, foils)
+        self.sharing = sharing = Sharing(shares.size, comm)
+        self.cell, self.model, self.areas = cell, Model(cell), self.network.areas[sharing.own]
+        self.sandwich = sandwich = Sandwich.borrow(self.model, numerics, self.areas.size)
         self.particles = Particles(self.model, sandwich.mesh, numerics.particle_modes, mixing)
         self.signals, self.watts = sandwich.signals, np.zeros(shares.size)
         self.layout = layout = StateLayout(
-            self.model, self.signals, *sandwich.mesh.shape, self.particles.size
+            self.model, self.signals, sharing, sandwich.mesh.shape[1], self.particles.size
         )
         self.parts, self.size, self.weights = layout.parts, layout.size, np.zeros(layout.size)
         self.native = struct(
@@ -67,20 +80,22 @@ class Electrochemistry:
         self._describe()
         self._weigh(numerics.tolerance)
         sandwich.matrix.choose_solver(numerics.petsc_options, warn)
-        self._checked = sandwich.matrix.checked
+        hooks = sandwich.matrix.checked, sharing.hook, *self.network.hooks
+        self._hooks = [hook for hook in hooks if hook]
         self.native.set(
             linear=sandwich.matrix.native,
             loads=sandwich.terminals,
             response=np.zeros(sandwich.u.size),
         )
         sandwich.newton.set(correction=library().cell_correction, system=self._address)
+        sandwich.newton.set(add_up=sharing.hook and sharing.hook.pointer)
 
     def close(self) -> None:
         """Leave the compiled forms for the next simulation."""
         self.sandwich.give_back()
 
     def state(self) -> Saved:
-        """What one time step hands on to the next, besides the history."""
+        """What one time step hands on to the next, besides the history. Collective."""
         unchecked = self.sandwich.newton.unchecked
         return {"weights": self.layout.named(self.weights), "unchecked_solves": unchecked}
 
@@ -115,14 +130,18 @@ class Electrochemistry:
         return u[..., self.sandwich.mesh.anode_face, :].dot(self.model.potential)
 
     def inventory(self, s: Parts) -> dict[str, float]:
-        """The moles of "salt", and of "lithium" in all its forms."""
+        """The moles of "salt", and of "lithium" in all its forms. Collective."""
         moles = {"salt": 0.0, "lithium": 0.0}
         for region, widths in zip(REGIONS, self.sandwich.mesh.weights):
             p = self.model.nodes(region, s.u, s.modes[..., 0])
             lithium = sum(each.lithium(p) for each in p.mechanisms)
             moles["salt"] += float(self.areas.dot(p.porosity * p.c).dot(widths))
             moles["lithium"] += float(self.areas.dot(lithium).dot(widths))
-        return moles
+        return dict(zip(moles, self.sharing.total(np.array([*moles.values()])).tolist()))
+
+    def whole(self, state: np.ndarray) -> Parts:
+        """A state with the zones of all ranks. Collective."""
+        return self.layout.whole.parts(self.layout.gathered(state[: self.size]))
 
     def bind(self, past: np.ndarray, state: np.ndarray) -> None:
         """Let the compiled step work on these."""
@@ -164,8 +183,8 @@ class Electrochemistry:
             c.unit, c.value, c.max_current = UNITS[demand.unit], demand.value, demand.max_current
             c.min_anode = -math.inf if demand.min_anode is None else demand.min_anode
         solved = self._step(self._address, rate, strict, instant)
-        if self._checked:
-            self._checked.check()
+        for hook in self._hooks:
+            hook.check()
         return self.watts if solved else None
 
     def _describe(self) -> None:
@@ -177,14 +196,15 @@ class Electrochemistry:
         )
         free, gain = np.zeros((2, c.at_u - c.at_modes))
         c.set(slots=particles.currents.size, currents=particles.currents, free=free, gain=gain)
-        c.set(network=parallel_network(self.areas)[0].set(densities=self.sandwich.forms.densities))
+        c.set(network=self.network.native, first=self.sharing.own.start)
+        c.set(outputs=np.zeros((self.sharing.zones, len(signals.names))))
         c.set(terminal=self.model.index["phi_s"], face=self.sandwich.mesh.anode_face)
         c.set(
             anode=self.model.potential,
             contact_ohms=extras.contact_resistance_ohm,
             henry=extras.inductance_H,
         )
-        parts = {*signals.terms, "contact_cell", "inductance_cell", "equilibrium"}
+        parts = {*signals.terms, *FOIL_TERMS, "contact_cell", "inductance_cell", "equilibrium"}
         self.imbalance = np.array([(n in parts) - (n == "power") for n in signals.names], float)
         c.set(imbalance=self.imbalance)
         c.set(is_heat=np.array([name in signals.heats for name in signals.names], float))
@@ -193,7 +213,7 @@ class Electrochemistry:
     def _weigh(self, tolerance: float) -> None:
         """Set the weights that do not depend on the state. The forms give the others."""
         weights, scalar = self.parts(self.weights), 1 / tolerance
-        zone = scalar / math.sqrt(self.areas.size)
+        zone = scalar / math.sqrt(self.sharing.zones)
         field = zone / math.sqrt(self.sandwich.mesh.shape[1])
         weights.signals[[INDEX["voltage"], INDEX["anode"]]] = scalar * ALGEBRAIC
         weights.signals[INDEX["charge"]] = scalar * PER_SOC / (self.cell.nominal_capacity_ah * HOUR)

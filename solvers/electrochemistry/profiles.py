@@ -1,4 +1,6 @@
-"""A state as named fields: across the sandwich, and for each zone."""
+"""A state as named fields: across the sandwich, and for each zone. All are collective."""
+
+import re
 
 import numpy as np
 
@@ -8,8 +10,10 @@ from ...models.electrochemistry.point import REGIONS
 from .model import Electrochemistry
 from .state import Parts
 
+type Fields = dict[str, np.ndarray]
 
-def sandwich_profiles(solver: Electrochemistry, s: Parts) -> dict[str, np.ndarray]:
+
+def sandwich_profiles(solver: Electrochemistry, s: Parts) -> Fields:
     """Each node's values, as means over the zones. A mechanism's are 0 where it does not act."""
     model, mesh = solver.model, solver.sandwich.mesh
     fields = {"electrolyte_current_density_A_m2": _ionic_current(solver, s)}
@@ -21,11 +25,11 @@ def sandwich_profiles(solver: Electrochemistry, s: Parts) -> dict[str, np.ndarra
             fields.setdefault(name, np.zeros(mesh.shape))[:, nodes] = values
     if model.drops:  # Without one, the potentials of the solid and the electrolyte give it.
         fields["anode_potential_volt"] = np.where(mesh.node_region, np.nan, s.u @ model.potential)
-    shares = solver.areas / solver.areas.sum()
-    return {name: shares @ values for name, values in fields.items()}
+    means = solver.areas / solver.network.areas.sum() @ np.array([*fields.values()])
+    return dict(zip(fields, solver.sharing.total(means)))
 
 
-def zone_values(solver: Electrochemistry, s: Parts) -> dict[str, np.ndarray]:
+def zone_values(solver: Electrochemistry, s: Parts) -> Fields:
     """Each zone's values. Its state of charge is that of its negative particles."""
     cell, mesh, (empty, full) = solver.cell, solver.sandwich.mesh, solver.cell.negative.limits
     p = solver.model.nodes("negative", s.u, s.modes[..., 0])
@@ -42,7 +46,17 @@ def zone_values(solver: Electrochemistry, s: Parts) -> dict[str, np.ndarray]:
         for name, coulombs in summed(p, "amounts").items():
             ah = solver.areas * (coulombs @ widths).clip(0) / HOUR
             values[f"zone_{name}_ah"] = values.get(f"zone_{name}_ah", 0) + ah
-    return values
+    return dict(zip(values, solver.sharing.whole(np.array([*values.values()]), 1)))
+
+
+def winding_values(solver: Electrochemistry, s: Parts) -> Fields:
+    """The same with currents and amounts for each m², since a winding's zones differ in size."""
+    fields, areas = {}, solver.network.areas
+    for name, values in zone_values(solver, s).items():
+        name = name.removeprefix("zone_")
+        per_area = re.sub(r"_ah$", "_ah_m2", name.replace("current_ampere", "current_density_A_m2"))
+        fields[per_area] = values if per_area == name else values / areas
+    return fields
 
 
 def _ionic_current(solver: Electrochemistry, s: Parts) -> np.ndarray:

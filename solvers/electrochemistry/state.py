@@ -10,6 +10,7 @@ import numpy as np
 from ...models.electrochemistry.dfn import Model
 from ...models.layout import Layout
 from ...models.signals import Signals
+from .sharing import Sharing
 
 
 class Parts(NamedTuple):
@@ -34,12 +35,21 @@ class Parts(NamedTuple):
 class StateLayout(Layout):
     """Where each part lies in the vector. `unknowns` spans `u` and `densities`.
 
+    A vector has this rank's zones, but a checkpoint's records have them all.
     Under an averaged waveform, the unknowns and the densities at each of its `phases` follow.
     """
 
     def __init__(
-        self, model: Model, signals: Signals, zones: int, nodes: int, modes: int, phases: int = 0
+        self,
+        model: Model,
+        signals: Signals,
+        sharing: Sharing,
+        nodes: int,
+        modes: int,
+        phases: int = 0,
     ) -> None:
+        self.sharing, self._sizes = sharing, (nodes, modes, phases)
+        zones = sharing.own.stop - sharing.own.start
         u, stored = (zones, nodes, len(model.index)), (len(model.stored_names), zones, nodes)
         shapes = [(len(signals.names),), (zones,), stored, (zones, nodes, len(model.slots), modes)]
         shapes += [u, (zones,), (phases, *u), (phases, zones)]
@@ -62,6 +72,39 @@ class StateLayout(Layout):
             places |= {f"phases.{name}": phased[..., i] for name, i in model.index.items()}
             places["phases.density"] = densities
         return places
+
+    def named(self, vectors: np.ndarray) -> np.ndarray:
+        """Collective."""
+        if self.sharing.comm is None:
+            return super().named(vectors)
+        return self.whole.named(self.gathered(vectors))
+
+    def vectors(self, records: np.ndarray, default: np.ndarray) -> np.ndarray:
+        if self.sharing.comm is None:
+            return super().vectors(records, default)
+        filled = np.zeros(self.whole.size)
+        filled[self._in_whole] = default
+        return self.whole.vectors(records, filled)[..., self._in_whole]
+
+    @cached_property
+    def whole(self) -> "StateLayout":
+        """The layout of all the zones."""
+        return StateLayout(self._model, self._signals, Sharing(self.sharing.zones), *self._sizes)
+
+    def gathered(self, vectors: np.ndarray) -> np.ndarray:
+        """Vectors on a last axis, in that layout. Collective."""
+        if self.sharing.comm is None:
+            return vectors
+        filled = np.empty((*vectors.shape[:-1], self.whole.size))
+        filled[..., self.sharing.whole(self._in_whole)] = self.sharing.whole(vectors, -1)
+        return filled
+
+    @cached_property
+    def _in_whole(self) -> np.ndarray:
+        every, own = np.arange(self.whole.size), self.sharing.own
+        picks = (), (own,), (..., own, slice(None)), (own,), (own,), (own,), *[np.s_[:, own]] * 2
+        parts = (every[at].reshape(shape) for at, shape in self.whole._parts)
+        return np.concatenate([part[pick].ravel() for part, pick in zip(parts, picks)])
 
     def parts(self, state: np.ndarray) -> Parts:
         """Views of the parts of a state vector."""

@@ -9,6 +9,7 @@ from ...models.protocol.waveform import harmonics
 from ...models.signals import INDEX, span
 from ..electrochemistry.assembly import Sandwich
 from ..electrochemistry.model import INSTANT, INSTANT_GAIN, Electrochemistry
+from ..electrochemistry.network import Network
 from ..electrochemistry.state import Parts, StateLayout
 from ..native import BALANCED, TRIES, library, pointer
 from .periodic import PeriodicSystem
@@ -23,11 +24,14 @@ class Averaged:
     def __init__(self, model: Electrochemistry, numerics: Numerics) -> None:
         self._model, self._phases = model, numerics.phases
         self._sandwich = Sandwich.borrow(model.model, numerics, numerics.phases * model.areas.size)
-        self._system = PeriodicSystem(self._sandwich, model.areas, model.particles.currents)
+        network = Network(model.network.areas, model.network.foils, numerics.phases)
+        self._system = PeriodicSystem(
+            self._sandwich, network, model.sharing, model.particles.currents
+        )
         self._currents, self._log_c = model.particles.currents, model.model.index["log_c"]
-        self.signals = model.signals
+        self.signals, self.sharing = model.signals, model.sharing
         # Only the means are under error control: the harmonics follow them at once.
-        sizes = *model.sandwich.mesh.shape, model.particles.size, numerics.phases
+        sizes = model.sharing, model.sandwich.mesh.shape[1], model.particles.size, numerics.phases
         self.layout = StateLayout(model.model, model.signals, *sizes)
         self.weights = np.zeros(self.layout.size)
 
@@ -138,10 +142,13 @@ class Averaged:
             )
         system.load_inputs()
         outputs = sandwich.readings()[: system.densities.size * s.signals.size]
-        current = system.densities @ model.areas
+        net, whole = system.network, model.sharing.whole
+        net.densities[:] = whole(system.densities.T)
+        net.measure()
+        model.network.foil_watts[:], current = net.foil_watts, net.areas @ net.densities
         drop = system.series @ current
-        voltage = system.u[:, 0, -1, model.model.index["phi_s"]] + drop
-        anodes = model.anodes(system.u)
+        voltage = whole(system.u[..., -1, model.model.index["phi_s"]], 1)[:, 0] + net.drop + drop
+        anodes = whole(model.anodes(system.u), 1)
         lowest, power = _between(anodes).min(axis=0), (voltage * current).mean()
         s.signals[span("voltage", "ripple_cell")] = (
             *(voltage.mean(), current.mean(), anodes.mean(axis=0).min(), lowest.argmin(), power),

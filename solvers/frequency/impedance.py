@@ -7,10 +7,12 @@ import numpy as np
 from scipy.sparse import bsr_array, csc_array
 from scipy.sparse.linalg import spsolve
 
+from ...meshes.winding import Strip
 from ...models.cell.declaration import Cell
 from ...models.errors import SolverError
 from ...models.numerics import MAX_CELLS, Numerics
 from ...models.types import Document
+from ..electrochemistry.foils import foils_of
 from ..electrochemistry.model import Electrochemistry
 from .linearised import Linearised
 
@@ -19,7 +21,12 @@ REFINEMENT = 4
 
 
 def linear_impedance(
-    cell: Cell, soc: float, kelvin: float, numerics: Numerics, hertz: np.ndarray
+    cell: Cell,
+    soc: float,
+    kelvin: float,
+    numerics: Numerics,
+    hertz: np.ndarray,
+    strip: Strip | None = None,
 ) -> np.ndarray:
     """The complex impedance in ohms at each frequency, for a cell at one temperature."""
     cells: Document = {
@@ -53,7 +60,12 @@ def linear_impedance(
             )
             jacobian = csc_array(steady + bsr_array((blocks, nodes[:-1], nodes)))
             response = spsolve(jacobian, load.ravel() + 0j, "NATURAL").reshape(load.shape)
-            ohms[i] += response[-1, model.model.index["phi_s"]] / cell.electrode_area_m2
+            admittance = 1 / response[-1, model.model.index["phi_s"]]
+            if strip:  # At rest every segment is alike, but the foils reach some less well.
+                none = np.zeros((strip.shares.size, 1))
+                slopes = foils_of(strip).connect(none, admittance + none[..., None], none)[0]
+                admittance = strip.shares @ slopes.ravel()
+            ohms[i] += 1 / (admittance * cell.electrode_area_m2)
     if not np.isfinite(ohms).all():
         raise SolverError("the impedance has no finite value; check the cell's laws at this state")
     return ohms

@@ -11,7 +11,8 @@ import ctypes
 import numpy as np
 
 from ..electrochemistry.assembly import Sandwich
-from ..electrochemistry.network import parallel_network
+from ..electrochemistry.network import Network
+from ..electrochemistry.sharing import Sharing
 from ..native import Callback, library
 from .linearised import Linearised
 from .phase_blocks import PhaseBlocks
@@ -26,18 +27,22 @@ class PeriodicSystem:
         series: Takes the current at each phase to the voltage lost in series with the zones.
     """
 
-    def __init__(self, sandwich: Sandwich, areas: np.ndarray, currents: np.ndarray) -> None:
+    def __init__(
+        self, sandwich: Sandwich, network: Network, sharing: Sharing, currents: np.ndarray
+    ) -> None:
         """`currents` are the places of the particles' currents among the unknowns."""
-        self.sandwich, self._areas, self._phi_s = sandwich, areas, sandwich.model.index["phi_s"]
-        self.u = sandwich.u.reshape(-1, areas.size, *sandwich.u.shape[1:])
+        self.sandwich, self.network, self._sharing = sandwich, network, sharing
+        self._phi_s = sandwich.model.index["phi_s"]
+        self.u = sandwich.u.reshape(network.current.size, -1, *sandwich.u.shape[1:])
         self.densities = sandwich.forms.densities.reshape(self.u.shape[:2])
         self._linear, self._currents = Linearised(sandwich), currents
         self._nodes = sandwich.model.nodes("negative", self.u)
-        self._network, self._net = parallel_network(areas, len(self.u))
+        self._factors: PhaseBlocks | None = None
         self.weights = np.zeros(sandwich.forms.iterate.size)
         arguments = ctypes.c_void_p, ctypes.c_long, ctypes.POINTER(ctypes.c_double)
         self._callback = Callback(self._correct, *arguments)
         sandwich.newton.set(weights=self.weights, correction=self._callback.pointer)
+        sandwich.newton.set(add_up=sharing.hook and sharing.hook.pointer)
 
     def solve(self, strict: bool, fresh: bool, unchecked: int) -> bool:
         """Solve from the iterate by Newton's method, and say whether that succeeded."""
@@ -97,7 +102,7 @@ class PeriodicSystem:
 
     def _correct(self, _: object, refresh: int, out: "ctypes._Pointer[ctypes.c_double]") -> None:
         """Write Newton's correction, with a new Jacobian if `refresh`."""
-        sandwich, phi_s, net = self.sandwich, self._phi_s, self._net
+        sandwich, phi_s, net = self.sandwich, self._phi_s, self.network
         self.load_inputs()
         residual = sandwich.residual()
         residual[:, 0, phi_s] = sandwich.u[:, 0, phi_s]
@@ -105,29 +110,36 @@ class PeriodicSystem:
 
         def meet_demand(shift: np.ndarray) -> np.ndarray:
             """The change in the current densities. Arrays are by (zone, phase)."""
-            net["voltages"][:], net["densities"][:] = (
-                self.u[..., -1, phi_s].T + shift,
-                self.densities.T,
-            )
-            library().find_emf(self._network.address)
-            net["current"][:] = self._demand
+            net.voltages[:] = whole(self.u[..., -1, phi_s].T + shift)
+            net.densities[:] = whole(self.densities.T)
+            net.reduce()
+            loop, missed = net.conductance, self._demand - net.current
             if self._unit == "V":
-                loop = net["resistance"] + self.series
-                net["current"][:] = np.linalg.solve(loop, self._demand - net["emf"])
-            library().share_current(self._network.address)
-            change[:] = net["changes"].T
-            return net["changes"]
+                loop = np.eye(len(loop)) + self.series @ loop
+                missed = self._demand - net.voltages[0] - self.series @ net.current
+            try:
+                net.rise[:] = np.linalg.solve(loop, missed)
+            except np.linalg.LinAlgError:
+                net.rise[:] = np.nan
+            change[:] = net.share_current()[self._sharing.own].T
+            return change.T
 
-        try:
-            if refresh:
+        # A rank whose factors fail still takes part in the network, and its NaN reaches them all.
+        whole, failed = (
+            self._sharing.whole,
+            np.full_like(net.conductances[self._sharing.own], np.nan),
+        )
+        if refresh:
+            try:
                 self._factors = self._factor(self._linear)
-                net["conductances"][:] = np.linalg.inv(self._factors.impedance)
-                net["resistance"][:] = np.linalg.inv(
-                    np.tensordot(self._areas, net["conductances"], 1)
-                )
+                conductances = np.linalg.inv(self._factors.impedance)
+            except np.linalg.LinAlgError:
+                self._factors, conductances = None, failed
+            net.conductances[:] = whole(conductances)
+        if self._factors:
             du[:] = self._factors.solve(-residual.reshape(self.u.shape), meet_demand)
-        except np.linalg.LinAlgError:
-            du[:] = np.nan
+        else:
+            du[:] = meet_demand(failed[..., 0]).sum()
 
     def _circulant(self, factors: np.ndarray) -> np.ndarray:
         """The matrices on the phases that multiply each harmonic by a factor, on a last axis."""

@@ -13,8 +13,10 @@ from ...models.errors import Notice, SolverError
 from ...models.heat.surroundings import Thermal
 from ...models.numerics import Numerics
 from ...models.protocol.schedule import Demand
+from ...models.protocol.weather import Weather
 from ...models.records import HeatTable
 from ...models.signals import INDEX, NAMES, Signals, span
+from ..electrochemistry.sharing import Sharing
 from ..stepping.controller import Stalled, StepController
 from ..stepping.split import Split
 from .interface import HeatModel
@@ -30,6 +32,7 @@ class TabledHeat:
 
     def __init__(self, shares: np.ndarray, tolerance: float) -> None:
         self._shares, self.signals = shares, Signals()
+        self.sharing = Sharing(shares.size)
         self.layout, self.weights = self.signals, np.zeros(len(NAMES) + shares.size)
         self.weights[span("mean_temperature", "surface_temperature")] = 1 / (
             KELVIN_PER_TOLERANCE * tolerance
@@ -48,10 +51,12 @@ def heat_steps(
     model: HeatModel, thermal: Thermal, table: HeatTable, numerics: Numerics
 ) -> Iterator[tuple[Split, int]]:
     """The split at the start and after each time step, with that step's order. Collective."""
+    weather = Weather(thermal)
 
     def control(time: float) -> Demand:
-        air = table.ambient_C
-        outside = None if air is None else replace(thermal, ambient_C=table.at(air, time))
+        outside = weather.at(time)
+        if table.ambient_C is not None:
+            outside = replace(outside, ambient_C=table.at(table.ambient_C, time))
         return Demand("J", table.joules(time), surroundings=outside)
 
     source, corners = TabledHeat(model.shares, numerics.tolerance), table.elapsed_s
@@ -62,7 +67,9 @@ def heat_steps(
     while (now := split.times[0]) < corners[-1]:
         corner = corners.item(corners[:-1].searchsorted(now + _SLIVER * controller.step))
         try:
-            order, _ = controller.advance(control, (), corner, np.inf)
+            order, _ = controller.advance(
+                control, (), min(corner, weather.next_corner(now)), np.inf
+            )
         except Stalled:
             words = f"the heat model found no accurate step at {now:.6g} s"
             raise SolverError(Notice(words, "heat_stalled", time_s=now)) from None

@@ -1,5 +1,6 @@
 """What the operator split needs of a heat model."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -39,6 +40,12 @@ class HeatModel(Protocol):
 
     def coldest(self, state: np.ndarray) -> float:
         """The temperature of the roll's coldest place, as far as the model shows it."""
+
+    def to_file(self, states: np.ndarray) -> np.ndarray:
+        """This rank's piece of some states. Side by side, the pieces do not depend on the ranks."""
+
+    def from_file(self, pieces: Sequence[np.ndarray]) -> np.ndarray:
+        """This rank's states, from the pieces that any number of ranks saved. Not collective."""
 
     def close(self) -> None:
         """Free what must not outlive the communicator."""

@@ -1,12 +1,12 @@
-"""The linear systems of the 3D heat model: a long run of them, all much alike.
+"""The linear systems of the 3D heat model: the conduction matrix K, plus a diagonal that changes.
 
-Each matrix is K + Σ cⱼ diag(dⱼ), in which only the numbers c change. The axisymmetric part of a
-system is solved directly, if the mesh has rings. The rest is tried in the span of past solutions.
-The residual is always checked on the whole mesh, and a Krylov solver removes what is left.
+PETSc's conjugate gradients solve them. On an axisymmetric mesh, the fields that are constant on
+each ring are tried first, and that is enough unless the zones differ by angle.
 """
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,18 +21,19 @@ from ...runtime.linear_solvers import (
     own_options,
     try_solve,
 )
-from .subspaces import Rings, Span
+from .rings import Rings
 
 PREFIX = "heat_"
 TOLERANCE_K = 3e-9  # root mean square
 DIRECT_NODES = 500  # at a few thousand nodes, the incomplete factor is already quicker
+MULTIGRID_NODES = 20_000  # beyond which the incomplete factor alone takes too many iterations
 ROUNDING = 1e-14  # of the terms of an equation: a residual that no solver can reduce
 REFINEMENTS = 20
 STALE = 4.0  # the change in step size at which the preconditioner is made again
 
 
 class LinearSolver:
-    """Solves (K + Σ cⱼ diag(dⱼ)) x = b, where d₀ is the mass. All methods are collective.
+    """Solves (K + a diagonal) x = b. All methods are collective.
 
     Attributes:
         product: The function x → K x.
@@ -41,44 +42,36 @@ class LinearSolver:
 
     def __init__(
         self,
-        csr: tuple[np.ndarray, ...],
-        diagonals: np.ndarray,
-        ring: np.ndarray,
-        comm: Any,
+        K: PETSc.Mat,
+        mass: np.ndarray,
+        ring: np.ndarray | None,
+        is_axisymmetric: bool,
         options: Mapping[str, Any],
         warn: Warn,
     ) -> None:
-        PETSc.garbage_cleanup(comm)  # frees what dropped solvers held, which takes all ranks
-        n, self._diagonals, self._comm, self.iterations = diagonals.shape[1], diagonals, comm, 0
-        self._K = K = PETSc.Mat().createAIJ(((n, None), (n, None)), csr=csr, comm=comm)
-        self.product = _multiplier(K)
-        self._span = Span(self.product, diagonals, comm)
+        """`ring` is that of each node, if the mesh has rings."""
+        self._comm, self.iterations, self.product = K.comm.tompi4py(), 0, _multiplier(K)
+        PETSc.garbage_cleanup(K.comm)  # frees what dropped solvers held, which takes all ranks
         given = own_options(PREFIX, options)
+        self._new_krylov = partial(Krylov, K, mass, given, warn)
         # Whoever chooses a solver gets it on the whole system.
-        chosen = bool(chosen_options(PREFIX, given))
-        self._rings = Rings(K, diagonals, ring, comm) if len(ring) and not chosen else None
-        self._krylov = Krylov(K, diagonals[0], given, warn) if chosen else None
-        self._warn = warn
+        direct = is_axisymmetric and not chosen_options(PREFIX, given)
+        self._rings = Rings(K, ring, self._comm) if direct and ring is not None else None
+        self._krylov = None if direct else self._new_krylov()
 
-    def solve(self, c: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """This rank's part of x."""
-        diagonal = c @ self._diagonals
+    def solve(self, rate: float, diagonal: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """This rank's part of x. `rate` is the factor on the mass in the diagonal."""
         if self._rings is None:
-            return self._solve_rest(c, diagonal, b)
-        x = self._rings.solve(c, b)
+            return self._iterate(rate, diagonal, b)
+        x = self._rings.solve(diagonal, b)
         r = b - self.product(x) - diagonal * x
-        return x if _excess(self._comm, r, diagonal) <= 1 else x + self._solve_rest(c, diagonal, r)
+        return x if _excess(self._comm, r, diagonal) <= 1 else x + self._iterate(rate, diagonal, r)
 
-    def _solve_rest(self, c: np.ndarray, diagonal: np.ndarray, b: np.ndarray) -> np.ndarray:
-        self._krylov = self._krylov or Krylov(self._K, self._diagonals[0], {}, self._warn)
-        x = self._span.solve(c, b)
-        missed, iterations = self._krylov.solve(c[0], diagonal, b - self.product(x) - diagonal * x)
-        before, self.iterations = self.iterations, self.iterations + iterations
-        if not self._krylov.trusted:
-            missed += self._refine(self._krylov, c[0], diagonal, b, x + missed)
-        x += missed
-        self._span.learn(x, missed if self.iterations > before else None)
-        return x
+    def _iterate(self, rate: float, diagonal: np.ndarray, b: np.ndarray) -> np.ndarray:
+        krylov = self._krylov = self._krylov or self._new_krylov()
+        x, iterations = krylov.solve(rate, diagonal, b)
+        self.iterations += iterations
+        return x if krylov.trusted else x + self._refine(krylov, rate, diagonal, b, x)
 
     def _refine(
         self, krylov: "Krylov", rate: float, diagonal: np.ndarray, b: np.ndarray, x: np.ndarray
@@ -160,7 +153,7 @@ def _multiplier(matrix: Any) -> Any:
 
 
 def _defaults(nodes: int) -> dict[str, Any]:
-    """Conjugate gradients, on a Cholesky factor of a small mesh or an incomplete one of a large."""
+    """Conjugate gradients, on a Cholesky factor, an incomplete one, or algebraic multigrid."""
     defaults: dict[str, Any] = {
         "ksp_type": "cg",
         "ksp_atol": TOLERANCE_K * math.sqrt(nodes),
@@ -170,4 +163,7 @@ def _defaults(nodes: int) -> dict[str, Any]:
     }
     if nodes <= DIRECT_NODES:
         defaults |= {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+    elif nodes > MULTIGRID_NODES:
+        smoother = {"ksp_max_it": 1, "pc_type": "bjacobi", "sub_pc_type": "icc"}
+        defaults |= {"pc_type": "gamg", **{f"mg_levels_{k}": v for k, v in smoother.items()}}
     return defaults

@@ -1,10 +1,13 @@
 """Heat models with one temperature. Their work is scalar, because it is done at every step."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ...meshes.winding import Strip
 from ...models.constants import ZERO_CELSIUS
 from ...models.heat.equation import Face, faces
-from ...models.heat.surroundings import Thermal
+from ...models.heat.surroundings import FACES, Thermal
 from .interface import LOST_W, STORED_J, ZONES
 
 
@@ -12,6 +15,16 @@ class _Uniform:
     """What the models with one temperature share."""
 
     nodes = 0
+
+    def __init__(self, thermal: Thermal, strip: Strip | None = None) -> None:
+        self.shares = strip.shares if strip else np.full(thermal.zones, 1 / thermal.zones)
+
+    def to_file(self, states: np.ndarray) -> np.ndarray:
+        """Each rank has the same."""
+        return states
+
+    def from_file(self, pieces: Sequence[np.ndarray]) -> np.ndarray:
+        return pieces[0]
 
     def uniform(self, kelvin: float) -> np.ndarray:
         return np.array([kelvin], dtype=float)
@@ -21,7 +34,7 @@ class _Uniform:
 
 
 class Lumped(_Uniform):
-    """C dT/dt = Q − Σ A · flux(T), over the faces.
+    """C dT/dt = Q − Σ A · flux(T), over the faces and patches.
 
     It leaves out the resistance of the roll, in m²K/W from its mean temperature to each face, and
     uses that only to say how much colder a part of it may be.
@@ -30,12 +43,14 @@ class Lumped(_Uniform):
     def __init__(
         self,
         thermal: Thermal,
+        strip: Strip | None,
         capacity_J_K: float,
         areas_m2: tuple[float, ...],
         resistances: tuple[float, ...],
     ) -> None:
-        self.shares = np.full(thermal.zones, 1 / thermal.zones)
+        super().__init__(thermal, strip)
         self._capacity, self._areas, self._resistances = capacity_J_K, areas_m2, resistances
+        self._on_face = [*FACES, *(patch.face for patch in thermal.patches)]
         self.surround(thermal)
 
     def surround(self, thermal: Thermal) -> None:
@@ -66,8 +81,11 @@ class Lumped(_Uniform):
     def coldest(self, state: np.ndarray) -> float:
         """A face that loses heat is colder than the mean. If it gains heat, the far side is."""
         T = state.item()
-        laws = zip(self._laws, self._resistances)
-        return T - sum(abs(face.flux(T)) / (1 / r + face.slope(T)) for face, r in laws)
+        drops, resistances = dict.fromkeys(FACES, 0.0), dict(zip(FACES, self._resistances))
+        for name, law, area in zip(self._on_face, self._laws, self._areas):
+            drop = abs(law.flux(T)) / (1 / resistances[name] + law.slope(T))
+            drops[name] = max(drops[name], drop if area else 0.0)
+        return T - sum(drops.values())
 
 
 class Isothermal(_Uniform):
@@ -76,13 +94,13 @@ class Isothermal(_Uniform):
     It has no energy balance: the stored and lost heat read 0.
     """
 
-    def __init__(self, thermal: Thermal) -> None:
-        self.shares = np.full(thermal.zones, 1 / thermal.zones)
-        self._ambient_C, self.held = thermal.ambient_C, thermal.initial_K
+    def __init__(self, thermal: Thermal, strip: Strip | None = None) -> None:
+        super().__init__(thermal, strip)
+        self._ambient_C, self.held = thermal.first_ambient_C, thermal.initial_K
 
     def surround(self, thermal: Thermal) -> None:
-        if thermal.ambient_C != self._ambient_C:
-            self._ambient_C, self.held = thermal.ambient_C, ZERO_CELSIUS + thermal.ambient_C
+        if (celsius := thermal.first_ambient_C) != self._ambient_C:
+            self._ambient_C, self.held = celsius, ZERO_CELSIUS + celsius
 
     def solve(
         self, rate: float, past: np.ndarray, guess: np.ndarray, watts: np.ndarray

@@ -1,4 +1,4 @@
-"""The 3D heat model, in slabs shared among MPI ranks."""
+"""The 3D heat model, on a mesh that MPI ranks share."""
 
 import functools
 import sys
@@ -7,77 +7,87 @@ from typing import Any
 
 import numpy as np
 
-from ...meshes.tagged import CellMesh, MeshPiece
+from ...meshes.distributed import even_share
+from ...meshes.segments import strip_zones
+from ...meshes.tagged import CellMesh, MeshPiece, facet_areas
+from ...meshes.winding import Strip
 from ...meshes.zones import Zones
 from ...models.errors import InputError
 from ...models.heat.equation import faces
-from ...models.heat.materials import Warn
+from ...models.heat.materials import Materials, Warn
 from ...models.heat.surroundings import FACES, ROLL, Thermal
-from ...runtime.collective import on_all, total
+from ...models.types import Comm
+from ...runtime.collective import total
 from ...runtime.fenics import PETSc
-from .assembly import Conductivities, assemble
 from .interface import CORE, LOST_W, MEAN, STORED_J, SURFACE, ZONES
 from .linear import LinearSolver
+from .problem import heat_problem
+
+CELLS_PER_RANK = 20  # With fewer, the partitioner may leave a rank with none.
 
 
 class Heat3D:
-    """A `HeatModel` on a mesh. A state holds the temperature at each of `piece.points`."""
+    """A `HeatModel` on a mesh. A state holds the temperature at each of this rank's `points`."""
 
     def __init__(
         self,
         mesh: CellMesh,
         thermal: Thermal,
-        capacities_J_m3K: Sequence[float],
-        conductivities: Conductivities,
-        comm: Any,
+        materials: Materials,
+        strip: Strip | None,
+        comm: Comm,
         options: Mapping[str, Any],
         warn: Warn,
     ) -> None:
         self.nodes, self._mesh, self._comm = len(mesh.points), mesh, comm
-        if self.nodes < comm.size:
+        if len(mesh.cells) < CELLS_PER_RANK * (comm.size - 1):
             raise InputError(f"{comm.size} ranks cannot share {self.nodes} nodes; use fewer")
-        self._own = own = mesh.slab(comm.rank, comm.size)
-        self._points = mesh.points[own.start : own.stop]
-        rows = on_all(comm, lambda: assemble(mesh, own, conductivities))
-        self._zones = Zones(self._points, rows.volumes[ROLL], thermal.zone_counts, comm, warn)
-        self.shares, self._roll = self._zones.shares, np.flatnonzero(rows.volumes[ROLL])
-        self._mass = np.array(capacities_J_m3K) @ rows.volumes
-        weights = mesh.face_weights(own)
-        self._patches = [(np.flatnonzero(row), row[row != 0]) for row in weights]
-        self._core = np.array([node - own.start for node in mesh.core.tolist() if node in own], int)
-        diagonals = np.vstack([self._mass, weights])
-        ring = mesh.ring[own.start : own.stop]
-        self.solver = LinearSolver(rows.conduction, diagonals, ring, comm, options, warn)
+        self._problem = problem = heat_problem(mesh, materials, comm)
+        self.points, self._roll = mesh.points[problem.numbers], np.flatnonzero(problem.roll_m3)
+        self._zones = (
+            strip_zones(strip, problem.V, problem.roll)
+            if strip
+            else Zones(self.points, problem.roll_m3, thermal.zone_counts, comm, warn)
+        )
+        self.shares = self._zones.shares
+        weights = np.zeros((STORED_J + 1, len(self.points)))
+        weights[MEAN], weights[CORE] = problem.roll_m3, np.isin(problem.numbers, mesh.core)
+        weights[SURFACE] = _surface_weights(mesh)[problem.numbers]
+        weights[:STORED_J] /= total(comm, weights[:STORED_J].sum(axis=1))[:, None]
+        weights[STORED_J] = problem.mass
+        self._weights = weights
+        ring = mesh.ring[problem.numbers] if len(mesh.ring) else None
+        self.solver = LinearSolver(
+            problem.conduction, problem.mass, ring, mesh.is_axisymmetric, options, warn
+        )
         self._handled = sys.exception()
-        self.surround(thermal)
+        self._slope: np.ndarray | None = None
+        self._laws = faces(thermal, mesh.areas)
 
     def uniform(self, kelvin: float) -> np.ndarray:
-        return np.full(len(self._own), kelvin, dtype=float)
+        return np.full(len(self.points), kelvin, dtype=float)
 
     def surround(self, thermal: Thermal) -> None:
-        self._faces = faces(thermal, self._mesh.areas)
+        before, self._laws = self._laws, faces(thermal, self._mesh.areas)
+        if any(old.h_W_m2K != new.h_W_m2K for old, new in zip(before, self._laws)):
+            self._slope = None
 
     def solve(
         self, rate: float, past: np.ndarray, guess: np.ndarray, watts: np.ndarray
     ) -> np.ndarray:
-        """One Newton step from `guess`, with radiation's slope taken at each face's mean."""
-        means = self._face_means(guess)
-        excess = self._zones.spread(watts) - self._mass * (rate * guess - past)
-        excess -= self.solver.product(guess - means[0])  # the offset only spares rounding
-        for face, (nodes, areas) in zip(self._faces, self._patches):
-            excess[nodes] -= areas * face.flux(guess[nodes])
-        slopes = [face.slope(T) for face, T in zip(self._faces, means)]
-        return guess + self.solver.solve(np.array([rate, *slopes]), excess)
+        """One Newton step from `guess`. Only radiation is not linear."""
+        problem, laws = self._problem, self._laws
+        if self._slope is None or any(law.emissivity for law in laws):
+            self._slope = problem.surface_slope(laws, guess)
+        excess = self._zones.spread(watts) - problem.mass * (rate * guess - past)
+        offset = total(self._comm, self._weights[MEAN] @ guess)  # It only spares rounding.
+        excess -= self.solver.product(guess - offset) + problem.surface_loss(laws, guess)
+        return guess + self.solver.solve(rate, rate * problem.mass + self._slope, excess)
 
     def read(self, state: np.ndarray) -> np.ndarray:
         part = np.empty(ZONES + len(self.shares))
-        part[ZONES:] = self._zones.means(state)
-        part[MEAN] = self.shares @ part[ZONES:]
-        part[CORE] = state[self._core].sum() / len(self._mesh.core)
-        part[SURFACE] = self._face_parts(state)[FACES.index("side")]
-        part[STORED_J] = self._mass @ state
-        patches = zip(self._faces, self._patches)
-        part[LOST_W] = sum(areas @ face.flux(state[nodes]) for face, (nodes, areas) in patches)
+        part[:LOST_W], part[ZONES:] = self._weights @ state, self._zones.means(state)
+        part[LOST_W] = self._problem.surface_loss(self._laws, state).sum()
         return total(self._comm, part)
 
     def coldest(self, state: np.ndarray) -> float:
@@ -89,34 +99,60 @@ class Heat3D:
         coldest, hottest = zip(*self._comm.allgather((float(state.min()), float(state.max()))))
         return min(coldest), max(hottest)
 
+    def to_file(self, states: np.ndarray) -> np.ndarray:
+        """This rank's `piece` of them."""
+        scatter, own, block = self._to_piece
+        pieces = np.empty((*states.shape[:-1], block.local_size))
+        for state, piece in zip(np.atleast_2d(states), np.atleast_2d(pieces)):
+            own.array[:] = state
+            scatter.scatter(own, block)
+            piece[:] = block.array_r
+        return pieces
+
+    def from_file(self, pieces: Sequence[np.ndarray]) -> np.ndarray:
+        if (saved := sum(piece.shape[1] for piece in pieces)) != self.nodes:
+            raise ValueError(f"it has {saved} temperatures, and the mesh has {self.nodes}")
+        return np.hstack(pieces)[:, self._problem.numbers]
+
     def close(self) -> None:
         """Free PETSc's objects now. Needed only before freeing a communicator of several ranks."""
-        del self.solver
+        del self.solver, self._problem
+        vars(self).pop("_to_piece", None)
         if sys.exception() is self._handled:  # After a new error, the other ranks may not be here.
             PETSc.garbage_cleanup(self._comm)
 
     @functools.cached_property
     def piece(self) -> MeshPiece:
-        """This rank's share of the mesh, for output and checkpoints. Not collective."""
-        mesh, mine = self._mesh, self._mesh.cells_from(self._own.start, self._own.stop)
+        """This rank's block of the mesh, in the order of its files. Not collective."""
+        mesh = self._mesh
+        nodes, mine = (even_share(len(rows), self._comm) for rows in (mesh.points, mesh.cells))
         cells, region = mesh.cells[mine], mesh.region[mine]
         zone = np.where(region == ROLL, 0, -1).astype(np.int32)
-        if len(self.shares) > 1:
+        if len(self.shares) > 1 and isinstance(self._zones, Zones):
             centres = sum(mesh.points[corner] for corner in cells[region == ROLL].T) / 4
             zone[region == ROLL] = self._zones.at(np.asarray(centres))
         return MeshPiece(
-            points=self._points,
+            points=mesh.points[nodes],
             cells=cells,
             region=region,
             zone=zone,
-            first_node=self._own.start,
+            first_node=nodes.start,
             first_cell=mine.start,
             total_nodes=self.nodes,
             total_cells=len(mesh.cells),
         )
 
-    def _face_parts(self, state: np.ndarray) -> np.ndarray:
-        return np.array([areas @ state[nodes] for nodes, areas in self._patches]) / self._mesh.areas
+    @functools.cached_property
+    def _to_piece(self) -> tuple[PETSc.Scatter, PETSc.Vec, PETSc.Vec]:
+        own, nodes = self._problem.conduction.createVecRight(), even_share(self.nodes, self._comm)
+        block = PETSc.Vec().createMPI((nodes.stop - nodes.start, self.nodes), comm=own.comm)
+        places = PETSc.IS().createGeneral(self._problem.numbers, comm=own.comm)
+        return PETSc.Scatter().create(own, None, block, places), own, block
 
-    def _face_means(self, state: np.ndarray) -> np.ndarray:
-        return total(self._comm, self._face_parts(state))
+
+def _surface_weights(mesh: CellMesh) -> np.ndarray:
+    """The area about each node of the side. With none named, the outermost nodes stand in."""
+    if len(side := mesh.facets[mesh.face == FACES.index("side")]):
+        return np.bincount(side.ravel(), facet_areas(mesh.points, side).repeat(3), len(mesh.points))
+    r = np.hypot(*mesh.points[:, :2].T)
+    return (r > 0.99 * r.max()).astype(float)

@@ -15,14 +15,19 @@ static double dot(const double *a, const double *b, long size) {
   return sum;
 }
 
-/* The weighted norm of a − b. Four sums in one fixed order are both quick and reproducible. */
-static double distance(const double *a, const double *b, const double *weights, long size) {
+/* Adds an array up over the ranks that share the zones. It is NULL if they do not share them. */
+typedef int AddUp(double *values, long count);
+
+/* The weighted norm of a − b, on all ranks. Four sums in one order are quick and reproducible. */
+static double distance(const double *a, const double *b, const double *weights, long size, AddUp *add_up) {
   double sums[4] = {0}, miss;
   long i = 0;
   for (; i + 4 <= size; i += 4)
     for (long k = 0; k < 4; k++) miss = (a[i + k] - b[i + k]) * weights[i + k], sums[k] += miss * miss;
   for (; i < size; i++) miss = (a[i] - b[i]) * weights[i], sums[0] += miss * miss;
-  return sqrt(sums[0] + sums[1] + sums[2] + sums[3]);
+  double squares = sums[0] + sums[1] + sums[2] + sums[3];
+  if (add_up) add_up(&squares, 1);
+  return sqrt(squares);
 }
 
 /* A weighted sum of `count` rows that lie `stride` apart. Eight sums at once stay in registers. */

@@ -7,6 +7,8 @@ typedef struct {
   double *past, *state, *predictions, *field_past, *field;
   long *orders;      /* The step's own, then the neighbours that the next step might take. */
   double *errors;    /* For each, as a share of the tolerance. */
+  AddUp *add_up;
+  long counted;      /* The first entries are the same on every rank, and the first rank counts them. */
 } History;
 
 /* Extrapolate from the `known` newest states to `time`, and return the formula's rate. */
@@ -43,8 +45,8 @@ double predict(History *h, double time, long order, long known) {
 long estimate(History *h, double heat) {
   double *state = h->state, flows[] = {state[CURRENT], state[POWER], heat, state[HEAT_LOSS]};
   for (long i = 0; i < 4; i++) state[CHARGE + i] = (h->past[CHARGE + i] + flows[i]) / h->rate;
-  for (long n = 0; n < h->order_count; n++)
-    h->errors[n] *= distance(h->predictions + n * h->size, state, h->weights, h->size);
+  for (long n = 0, i = h->counted; n < h->order_count; n++)
+    h->errors[n] *= distance(h->predictions + n * h->size + i, state + i, h->weights + i, h->size - i, h->add_up);
   return h->order_count;
 }
 

@@ -31,13 +31,14 @@ typedef struct {
   double *x, *weights, *start, *step, *next, *last, *zeros, *linearised;
   Correction *correction;
   void *system;
+  AddUp *add_up;
 } Newton;
 
 static double correct(Newton *n, long refresh, double *step) {
   for (long i = 0; refresh && i < n->points; i++)
     n->linearised[i] = n->x[i * n->unknowns + n->conserved];
   if (n->correction(n->system, refresh, step)) return INFINITY;
-  return distance(step, n->zeros, n->weights, n->size);
+  return distance(step, n->zeros, n->weights, n->size, n->add_up);
 }
 
 /* A large correction to a logarithm was meant for its exponential, and is shortened. */
@@ -85,11 +86,12 @@ long newton(Newton *n, long strict, long fresh) {
    possible. The two differ only by Newton's small error, but this one balances exactly, so the
    error cannot add up over a long run. */
 long conserve(Newton *n) {
-  long kept = 1;
+  double lost = 0;
   for (long point = 0, i = n->conserved; point < n->points; point++, i += n->unknowns) {
     double value = exp(n->start[i]) + exp(n->linearised[point]) * n->last[i];
     if (value > 0) n->x[i] = log(value);
-    kept &= value > -TRACE;
+    lost += !(value > -TRACE);
   }
-  return kept;
+  if (n->add_up) n->add_up(&lost, 1);
+  return !lost;
 }

@@ -1,7 +1,8 @@
 /* One implicit step of the zones' sandwiches, their particles and their network.
 
    Each zone's current density is an extra unknown. The Jacobian is block diagonal in the zones, so
-   one more solve gives every zone's response to its own current, which is all the network needs. */
+   one more solve gives every zone's response to its own current, which is all the network needs.
+   A rank solves some of the zones, and every rank the whole network. */
 
 static const double FRONT = 0.03; /* Fronts stall below about 0.01, and run ahead above 0.1. */
 
@@ -30,6 +31,8 @@ typedef struct {
   Newton *newton;
   Linear *linear;
   Network *network;
+  long first;                               /* this rank's first zone */
+  double *outputs;                          /* those of all zones, if the ranks share them */
   Particle *particles;
   long particle_count, slots, modes, mixing;
   long *currents;                           /* the unknown of each slot's current */
@@ -49,7 +52,16 @@ typedef struct {
 
 static long is_given(const Cell *c) { /* One zone under a given current needs no network. */
   long unlimited = c->min_anode == -INFINITY && c->max_current == INFINITY;
-  return c->unit == AMPERES && c->sandwich->copies == 1 && unlimited;
+  return c->unit == AMPERES && c->network->zones == 1 && !c->network->connect && unlimited;
+}
+
+/* Each rank clears a table of all the zones, and fills in its own. Adding up then gathers them. */
+static void clear(const Cell *c, double *table, long width) {
+  if (c->newton->add_up) memset(table, 0, c->network->zones * width * sizeof(double));
+}
+
+static void gather(const Cell *c, double *table, long width) {
+  if (c->newton->add_up) c->newton->add_up(table, c->network->zones * width);
 }
 
 int cell_correction(Cell *c, long refresh, double *step) {
@@ -62,22 +74,26 @@ int cell_correction(Cell *c, long refresh, double *step) {
   step[size] = 0;
   if (is_given(c)) return 0;
   if (refresh) cancel(c->linear, c->loads, c->response);
-  for (long z = 0, i = each - s->unknowns + c->terminal; z < s->copies; z++, i += each)
-    net->conductances[z] = 1 / c->response[i], net->voltages[z] = s->u[i] + step[i];
-  double ohms = *net->resistance = 1 / dot(net->areas, net->conductances, s->copies);
-  find_emf(net);
-  double most = c->max_current, emf = *net->emf;
-  for (long z = 0, i = c->face * s->unknowns; c->min_anode > -INFINITY && z < s->copies; z++, i += each) {
-    double room = dot(c->anode, s->u + i, s->unknowns) + dot(c->anode, step + i, s->unknowns) - c->min_anode;
-    double density = -room / dot(c->anode, c->response + i, s->unknowns); /* that uses it up */
-    most = MIN(most, (net->voltages[z] + density / net->conductances[z] - emf) / ohms);
+  clear(c, net->given, 4);
+  for (long z = 0, at = c->first; z < s->copies; z++, at++) {
+    long end = (z + 1) * each - s->unknowns + c->terminal, face = z * each + c->face * s->unknowns;
+    net->conductances[at] = 1 / c->response[end], net->voltages[at] = s->u[end] + step[end];
+    net->densities[at] = s->densities[z];
+    if (c->min_anode == -INFINITY) continue;
+    double room = dot(c->anode, s->u + face, s->unknowns) + dot(c->anode, step + face, s->unknowns) - c->min_anode;
+    net->anodes[at] = -room / dot(c->anode, c->response + face, s->unknowns); /* the change that uses it up */
   }
+  gather(c, net->given, 4);
+  reduce_network(net);
+  double most = c->max_current, ohms = 1 / *net->conductance, emf = *net->voltages - ohms * *net->current;
+  for (long z = 0; c->min_anode > -INFINITY && z < net->zones; z++)
+    most = MIN(most, *net->current + (net->anodes[z] - net->offsets[z]) / net->slopes[z] / ohms);
   double wanted = demanded(c->unit, c->value, emf + c->series_volts, ohms + c->series_ohms);
-  *net->current = wanted > MAX(most, 0) ? MAX(most, 0) : wanted;
+  *net->rise = ((wanted > MAX(most, 0) ? MAX(most, 0) : wanted) - *net->current) * ohms;
   share_current(net);
   for (long z = 0; z < s->copies; z++) {
-    step[size + z] = net->changes[z];
-    for (long i = z * each; i < (z + 1) * each; i++) step[i] += c->response[i] * net->changes[z];
+    double change = step[size + z] = net->changes[c->first + z];
+    for (long i = z * each; i < (z + 1) * each; i++) step[i] += c->response[i] * change;
   }
   return 0;
 }
@@ -135,31 +151,46 @@ void read_nodes(Cell *c, double *stored, double *weights) {
 /* Add the zones' outputs to the state's signals, which hold those of the terminals. Say whether
    the parts of the power add up to it. */
 long total_outputs(Cell *c, const double *outputs) {
-  long zones = c->sandwich->copies, count = c->sandwich->signals;
-  double *signals = c->state, *areas = c->network->areas, area = 0;
+  long zones = c->network->zones, count = c->sandwich->signals;
+  double *signals = c->state, *areas = c->network->areas, *foils = c->network->foil_watts, area = 0;
+  if (c->newton->add_up) {
+    clear(c, c->outputs, count);
+    memcpy(c->outputs + c->first * count, outputs, c->sandwich->copies * count * sizeof(double));
+    gather(c, c->outputs, count), outputs = c->outputs;
+  }
   memset(signals + OWN_SIGNALS, 0, (count - OWN_SIGNALS) * sizeof(double));
-  signals[EQUILIBRIUM] = 0, signals[c->series_heat] = signals[CONTACT_CELL];
+  signals[EQUILIBRIUM] = signals[FOIL_NEGATIVE] = signals[FOIL_POSITIVE] = 0;
   for (long z = 0; z < zones; z++) area += areas[z];
   for (long z = 0; z < zones; z++, outputs += count) {
     for (long i = EQUILIBRIUM; i < count; i = i == EQUILIBRIUM ? OWN_SIGNALS : i + 1) signals[i] += areas[z] * outputs[i];
-    c->watts[z] = areas[z] * (dot(c->is_heat, outputs, count) + signals[CONTACT_CELL] / area);
+    signals[FOIL_NEGATIVE] += foils[z], signals[FOIL_POSITIVE] += foils[zones + z];
+    c->watts[z] = areas[z] * (dot(c->is_heat, outputs, count) + signals[CONTACT_CELL] / area) + foils[z] + foils[zones + z];
   }
+  signals[c->series_heat] += signals[CONTACT_CELL] + signals[FOIL_NEGATIVE] + signals[FOIL_POSITIVE];
   return fabs(dot(c->imbalance, signals, count)) <= BALANCED * fabs(signals[CURRENT]) + 1e-12;
 }
 
 static void read_terminals(Cell *c) {
   const Sandwich *s = c->sandwich;
-  double *signals = c->state, current = dot(c->network->areas, s->densities, s->copies);
+  Network *net = c->network;
+  clear(c, net->given, 3);
+  for (long z = 0, at = c->first; z < s->copies; z++, at++) {
+    net->voltages[at] = s->u[((z + 1) * s->nodes - 1) * s->unknowns + c->terminal];
+    net->anodes[at] = dot(c->anode, s->u + (z * s->nodes + c->face) * s->unknowns, s->unknowns);
+    net->densities[at] = s->densities[z];
+  }
+  gather(c, net->given, 3);
+  if (net->measure) net->measure();
+  double *signals = c->state, current = dot(net->areas, net->densities, net->zones);
   double drop = c->series_volts + c->series_ohms * current;
-  signals[VOLTAGE] = s->u[(s->nodes - 1) * s->unknowns + c->terminal] + drop;
+  signals[VOLTAGE] = *net->voltages + *net->drop + drop;
   signals[CURRENT] = signals[PEAK_CURRENT] = signals[RMS_CURRENT] = current;
   signals[POWER] = signals[VOLTAGE] * current, signals[RIPPLE_CELL] = 0;
   signals[CONTACT_CELL] = c->contact_ohms * current * current;
   signals[INDUCTANCE_CELL] = (drop - c->contact_ohms * current) * current;
-  for (long z = 0; z < s->copies; z++) {
-    double anode = dot(c->anode, s->u + (z * s->nodes + c->face) * s->unknowns, s->unknowns);
-    if (z == 0 || anode < signals[ANODE]) signals[ANODE] = signals[LOWEST_ANODE] = anode, signals[ANODE_ZONE] = z;
-  }
+  for (long z = 0; z < net->zones; z++)
+    if (z == 0 || net->anodes[z] < signals[ANODE])
+      signals[ANODE] = signals[LOWEST_ANODE] = net->anodes[z], signals[ANODE_ZONE] = z;
 }
 
 /* Turn the predicted state into the one with ∂y/∂t = rate · y − past, and say whether that

@@ -16,7 +16,8 @@ from ...models.heat.surroundings import Thermal
 from ...models.layout import Layout
 from ...models.protocol.schedule import Demand
 from ...models.signals import INDEX, Saved, Signals
-from ..heat.interface import LOST_W, HeatModel
+from ..electrochemistry.sharing import Sharing
+from ..heat.interface import LOST_W, ZONES, HeatModel
 from ..native import DEPTH, library, struct
 from . import bdf
 from .ceiling import ROUND_OFF_A, hold_back
@@ -27,11 +28,12 @@ _READINGS, _CURRENT = INDEX["mean_temperature"], INDEX["current"]
 class CellModel(Protocol):
     """What the split needs of the electrochemistry, or of another source of heat.
 
-    A state starts with its `signals`, and each zone's temperature follows.
+    A state starts with its `signals`, and the temperature of each of this rank's zones follows.
     """
 
     signals: Signals
     weights: np.ndarray
+    sharing: Sharing
 
     @property
     def layout(self) -> Layout:
@@ -68,14 +70,17 @@ class Split:
         governor: Given the time, the order and the state of a solved step, the most current that it
             may have; None if that cannot be told. A switch has the order 0.
         governed: Whether it cut the current of the last step that was tried.
+        zones: Where the zones' temperatures lie in a state.
     """
 
     def __init__(self, cell: CellModel, heat: HeatModel, first: np.ndarray, kelvin: float) -> None:
         self.cell, self.heat, self._count = cell, heat, len(cell.signals.names)
         self.governor: Callable[[float, int, np.ndarray], float | None] | None = None
         self.governed = False
-        field, zones = heat.uniform(kelvin), self._count + np.arange(heat.shares.size)
-        self._readings = np.append(_READINGS + np.arange(LOST_W + 1), zones)
+        field, zones = heat.uniform(kelvin), np.arange(heat.shares.size)[cell.sharing.own]
+        self.zones = slice(self._count, self._count + zones.size)
+        self._places = np.r_[_READINGS : _READINGS + ZONES, self.zones]
+        self._readings = np.r_[:ZONES, ZONES + zones]
         self.fields, (self._field_past, self._field) = (
             np.zeros((DEPTH, field.size)),
             np.zeros((2, field.size)),
@@ -90,6 +95,10 @@ class Split:
             field_past=self._field_past,
             field=self._field,
         )
+        self._hook = cell.sharing.hook
+        if self._hook:
+            counted = self._count if cell.sharing.own.start else 0
+            self._history.set(add_up=self._hook.pointer, counted=counted)
         self.address, self._native, self.states = (
             self._history.address,
             library(),
@@ -201,6 +210,8 @@ class Split:
         self._field[:] = self.heat.solve(rate, self._field_past, self._field, watts)
         self._read(state, self._field)
         count = self._native.estimate(self.address, heat)
+        if self._hook:
+            self._hook.check()
         errors = self._errors.tolist()[:count]
         return (
             Trial(time, state, self._orders.tolist()[:count], errors)
@@ -210,4 +221,4 @@ class Split:
 
     def _read(self, state: np.ndarray, field: np.ndarray) -> None:
         """Copy the heat model's readings into `state`."""
-        state[self._readings] = self.heat.read(field)
+        state[self._places] = self.heat.read(field)[self._readings]

@@ -84,7 +84,7 @@ def test_overrides(load):
         ("ambient_C=1", "did you mean 'thermal.ambient_C'"),
         ("thermall={}", "did you mean 'thermal'"),
         ("thermal.soc=1", "move soc above"),
-        ("thermal.ambient_C=cold", "thermal.ambient_C must be a number, got 'cold'"),
+        ("thermal.ambient_C=cold", "thermal.ambient_C must be a number.* no file 'cold'"),
         ("thermal.ambient_C=263", "thermal.ambient_C must be at least -100 and at most 150"),
         ("thermal.ambient_C=nan", "thermal.ambient_C must be a number"),
         ("thermal.model=2d", "thermal.model must be '3d' or"),

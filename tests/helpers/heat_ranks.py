@@ -24,7 +24,7 @@ for name, geometry in {"built": Geometry(), "imported": Geometry(mesh=sys.argv[3
     (folder / name).mkdir(exist_ok=True)
     with ThermalWriter(folder / name, model.piece, comm, ["kelvin"], keep) as writer:
         for step in range(keep, len(states)):
-            writer.write(20 * step, states[step], {"kelvin": readings[step, 5:-2]})
+            writer.write(20 * step, model.to_file(states[step]), {"kelvin": readings[step, 5:-2]})
     if comm.rank == 0:
         np.save(folder / name / "readings", readings)
 

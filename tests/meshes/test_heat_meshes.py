@@ -115,7 +115,6 @@ def test_every_region_survives_an_import(tmp_path, encoding):
     ("keys", "message"),
     [
         ({"names": {"roll": "jelly"}}, "no volume named 'roll' .*'jelly'"),
-        ({"names": {"top": "lid"}}, "no surface named 'top'"),
         ({"scale": 1}, "65 m long.*mesh_unit"),
         ({"scale": 1e-6}, "6.5e-05 m long"),
         ({"fuse": False}, "2 parts that share no nodes"),

@@ -16,7 +16,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from polarcell.meshes.geometry import Geometry
 from polarcell.models.errors import InputError
 from polarcell.models.heat.surroundings import ROLL
-from polarcell.postprocess.paraview.reader import frame_times, vertical_cut
+from polarcell.postprocess.paraview.reader import frame_times, plane_cut
 from polarcell.postprocess.paraview.writers import ElectrodeWriter, ThermalWriter
 
 X, SEGMENTS, REGION = np.linspace(0, 1e-4, 4), [[0, 1], [1, 2], [2, 3]], np.arange(3)
@@ -104,8 +104,8 @@ def test_the_cut_covers_the_section_once(tmp_path, imported):
     with ThermalWriter(tmp_path, piece) as writer:
         for t in (1, 2):
             writer.write(t, 273.15 + t * piece.points @ [300, 500, 70])
-    cut = vertical_cut(tmp_path, 0)
-    assert (cut.time_s, vertical_cut(tmp_path).time_s) == (1, 2)
+    cut = plane_cut(tmp_path, 0)
+    assert (cut.time_s, plane_cut(tmp_path).time_s) == (1, 2)
     assert cut.values == pytest.approx(cut.points @ [300, 70], abs=1e-6)
     corners = cut.points[cut.triangles]
     areas = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 2

@@ -43,7 +43,7 @@ def test_two_zones_at_fixed_temperatures_are_two_isothermal_cells(
     """The roll's heat capacity is so great that it warms by millikelvins."""
 
     def cold_below(heat, _kelvin):
-        z = heat.piece.points[:, 2]
+        z = heat.points[:, 2]
         return 263.15 + 35 * (z - z.min()) / np.ptp(z)
 
     laws = {"positive.diffusivity_m2_s": diffusivity} if diffusivity else {}

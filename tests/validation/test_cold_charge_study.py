@@ -77,12 +77,12 @@ def test_the_cell_gives_its_capacity_at_room_temperature(soc, step):
 
 
 def test_the_cold_plate_makes_a_gradient_along_the_cell(tmp_path):
-    from polarcell.postprocess.paraview.reader import vertical_cut
+    from polarcell.postprocess.paraview.reader import plane_cut
 
     case = polarcell.load_case("cold-plate")
     run = polarcell.run(replace(case, geometry={"mesh_size_mm": 4}), tmp_path / "a", report=False)
     assert run.completed
-    cut = vertical_cut(run.folder)
+    cut = plane_cut(run.folder)
     height = cut.points[:, 1]
     assert np.corrcoef(height, cut.values)[0, 1] > 0.9
     assert np.ptp(cut.values) > 5

@@ -22,7 +22,7 @@ def manufactured_error(sectors):
     """T = (cos πs² + (s⁴ − ⅔s⁶) cos 2θ) cos(πz/L) with s = r/R, which has insulated faces."""
     size = 1e3 * np.pi * R / sectors
     model = build(Geometry(height_mm=14.14, mesh_size_mm=size, **PLAIN), h_W_m2K=0)
-    x, y, z = model.piece.points.T
+    x, y, z = model.points.T
     s, wave, around = np.hypot(x, y) / R, np.pi / 0.01414, np.cos(2 * np.arctan2(y, x))
     along, phase = np.cos(wave * z), np.pi * s**2
     exact = (np.cos(phase) + (s**4 - 2 / 3 * s**6) * around) * along
@@ -146,7 +146,7 @@ def test_no_default_stands_in_silently(key):
 def test_zones_have_equal_volumes_and_the_stated_order():
     model = build(Geometry(**PLAIN), radial_zones=3, axial_zones=5, angular_zones=4)
     assert model.shares == pytest.approx(np.full(60, 1 / 60), rel=1e-10)
-    x, y, z = model.piece.points.T
+    x, y, z = model.points.T
     r2, height, side = (model.read(f)[ZONES:].reshape(3, 5, 4) for f in (x**2 + y**2, z, y))
     wall = (x**2 + y**2).max()
     assert r2.mean(axis=(1, 2)) / wall == pytest.approx([1 / 6, 3 / 6, 5 / 6], abs=0.01)
