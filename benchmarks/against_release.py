@@ -9,19 +9,26 @@ from pathlib import Path
 from measure import Cost, in_turn, process, report
 
 RELEASE = "87bd153"
+AXISYMMETRIC = {
+    "cell": "lgm50",
+    "soc": 0.1,
+    "protocol": "Charge at 1C until 4.2 V",
+    "thermal": {"model": "3d", "ambient_C": 0, "h_W_m2K": {"side": 10, "top": 5, "bottom": 200}},
+}
 CASES = {
     "A 3D charge with 160 zones": {
-        "cell": "lgm50",
-        "soc": 0.1,
-        "protocol": "Charge at 1C until 4.2 V",
-        "thermal": {
-            "model": "3d",
-            "ambient_C": 0,
-            "h_W_m2K": {"side": 10, "top": 5, "bottom": 200},
-            "radial_zones": 10,
-            "axial_zones": 16,
-        },
+        **AXISYMMETRIC,
+        "thermal": AXISYMMETRIC["thermal"] | {"radial_zones": 10, "axial_zones": 16},
         "geometry": {"format": 21700},
+    },
+    "An axisymmetric 3D charge on the default mesh": {
+        **AXISYMMETRIC,
+        "geometry": {"format": 21700},
+    },
+    "The same with radiation, at 13,919 nodes": {
+        **AXISYMMETRIC,
+        "thermal": {"model": "3d", "ambient_C": 0, "emissivity": 0.8},
+        "geometry": {"format": 21700, "mesh_size_mm": 1.2},
     },
     "An hour's averaged charge at 8 kHz": {
         "cell": "lr1865ec",
@@ -52,7 +59,8 @@ def release(_, scratch):
         return lambda: job() and Cost(float((scratch / "seconds").read_text()))
 
     works = [("The first run, on an empty cache", map(first_run, versions), 1.3)]
-    works += [(name, [solve(name, version) for version in versions], 0.5) for name in CASES]
+    for name, most in zip(CASES, (0.5, 1.5, 1.5, 0.5)):
+        works.append((name, [solve(name, version) for version in versions], most))
     for work, jobs, most in works:
         now, then = in_turn(list(jobs), rounds=3, warm=())
         report(work, f"now {now}; {RELEASE} {then}", now.seconds / then.seconds, most=most)

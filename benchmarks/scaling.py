@@ -79,13 +79,20 @@ def _tenfold_and_ranks(label, job, sizes, rounds):
     """`job` takes a size, the ranks, and changes to its case."""
     small, large = sizes
     brief = [job(large, 1, **BRIEF), job(large, 2, **BRIEF)]
-    jobs = [job(small, 1), job(large, 1), job(large, 2), *brief]
-    few, one, two, start_one, start_two = in_turn(jobs, rounds, warm=[jobs[0], brief[1]])
+    pair = at_once([job(large, 1), job(large, 1, title="a copy")])
+    jobs = [job(small, 1), job(large, 1), job(large, 2), pair, *brief]
+    few, one, two, pair, start_one, start_two = in_turn(jobs, rounds, warm=[jobs[0], brief[1]])
     figures = f"{small:,}: {few}; {large:,}: {one}"
     report(f"{label}: ten times as many", figures, one.seconds / few.seconds, most=15)
     figures = f"one rank {one}, start-up {start_one}; two ranks {two}, start-up {start_two}"
     ratio = (one.seconds - start_one.seconds) / (two.seconds - start_two.seconds)
     report(f"{label}: one rank over two, start-up aside", figures, ratio, least=1.6)
+    _two_copies(one, pair)
+
+
+def _two_copies(one, pair):
+    work = "The most that two cores give here: two unconnected copies of that at once"
+    report(work, f"one copy {one}; two copies {pair}", 2 * one.seconds / pair.seconds)
 
 
 def ribbon(_, scratch):
@@ -132,8 +139,7 @@ def sweep(_, scratch):
     one, two, pair = in_turn([one, two, pair], rounds=2, warm=[two])
     work = "A sweep of 48 unequal members in 3D: one rank over two"
     report(work, f"one rank {one}; two ranks {two}", one.seconds / two.seconds, least=1.8)
-    work = "The most that two cores give here: two unconnected copies of that sweep at once"
-    report(work, f"one copy {one}; two copies {pair}", 2 * one.seconds / pair.seconds)
+    _two_copies(one, pair)
 
 
 def meshing(*_):

@@ -54,12 +54,14 @@ class Weather:
         )
         return min(ahead, default=math.inf)
 
-    def points_at(self, time: float) -> int:
-        """The most points that any table has at a time: 1 at a corner, and more at a jump."""
-        return max(
+    def points_at(self, time: float, kind: str = "") -> int:
+        """The most points of a table with this in its key: 1 at a corner, and more at a jump."""
+        counts = (
             _passed(points, time + offset, True) - _passed(points, time + offset, False)
-            for points, offset in self.tables.values()
+            for key, (points, offset) in self.tables.items()
+            if kind in key
         )
+        return max(counts, default=0)
 
     def temperatures(self, keys: Iterable[str], times: np.ndarray) -> dict[str, np.ndarray]:
         """A column for each temperature among these keys. Only the ambient need have no table."""
@@ -115,9 +117,9 @@ class Weathered(Schedule):
         return own if corner > min(own, self.end) - NEAR_S else corner
 
     def turns(self, time: float) -> bool:
-        """A cell that stores heat rounds the corners off. One that is held does not."""
-        is_held = self._weather.thermal.model == "isothermal"
-        return self._plan.turns(time) or (is_held and self._weather.points_at(time) > 0)
+        """A cell rounds off the corners of the temperature outside, unless it is held at that."""
+        kind = "" if self._weather.thermal.model == "isothermal" else "heater_W"
+        return self._plan.turns(time) or self._weather.points_at(time, kind) > 0
 
     def jumps(self, time: float) -> bool:
         return self._plan.jumps(time) or self._weather.points_at(time) > 1

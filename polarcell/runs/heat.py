@@ -12,6 +12,7 @@ import numpy as np
 from ..case.declaration import Case
 from ..case.read import as_case
 from ..case.tables import Output
+from ..case.winding import strip_of
 from ..models.constants import ZERO_CELSIUS
 from ..models.errors import InputError, Notice, SolverError
 from ..models.heat.surroundings import Thermal
@@ -77,7 +78,8 @@ def run_heat(
     thermal, warnings = _surroundings(case, table)
     log, options = _Log(float(table.elapsed_s[-1]), case.output), case.numerics.petsc_options
     with ExitStack() as stack:
-        model = heat_model(case.cell, thermal, case.geometry, comm, options, warnings.append)
+        strip = strip_of(case, comm, warnings.append) if thermal.model == "3d" else None
+        model = heat_model(case.cell, thermal, case.geometry, comm, options, warnings.append, strip)
         stack.enter_context(closing(model))
         writer = None
         if folder is not None:

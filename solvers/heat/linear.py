@@ -166,4 +166,6 @@ def _defaults(nodes: int) -> dict[str, Any]:
     elif nodes > MULTIGRID_NODES:
         smoother = {"ksp_max_it": 1, "pc_type": "bjacobi", "sub_pc_type": "icc"}
         defaults |= {"pc_type": "gamg", **{f"mg_levels_{k}": v for k, v in smoother.items()}}
+        # Aggregates that follow the strong couplings keep the iterations level on several ranks.
+        defaults |= {"pc_gamg_threshold": 0.002, "pc_gamg_threshold_scale": 0}
     return defaults

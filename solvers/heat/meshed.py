@@ -3,6 +3,7 @@
 import functools
 import sys
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from ...meshes.segments import strip_zones
 from ...meshes.tagged import CellMesh, MeshPiece, facet_areas
 from ...meshes.winding import Strip
 from ...meshes.zones import Zones
+from ...models.constants import ZERO_CELSIUS
 from ...models.errors import InputError
-from ...models.heat.equation import faces
+from ...models.heat.equation import Face, faces
 from ...models.heat.materials import Materials, Warn
 from ...models.heat.surroundings import FACES, ROLL, Thermal
 from ...models.types import Comm
@@ -24,6 +26,7 @@ from .linear import LinearSolver
 from .problem import heat_problem
 
 CELLS_PER_RANK = 20  # With fewer, the partitioner may leave a rank with none.
+_UNSOLVED = np.empty(0), 0.0
 
 
 class Heat3D:
@@ -61,33 +64,46 @@ class Heat3D:
             problem.conduction, problem.mass, ring, mesh.is_axisymmetric, options, warn
         )
         self._handled = sys.exception()
-        self._slope: np.ndarray | None = None
-        self._laws = faces(thermal, mesh.areas)
+        self._laws: list[Face] = []
+        self._solved = _UNSOLVED
+        self.surround(thermal)
 
     def uniform(self, kelvin: float) -> np.ndarray:
         return np.full(len(self.points), kelvin, dtype=float)
 
     def surround(self, thermal: Thermal) -> None:
         before, self._laws = self._laws, faces(thermal, self._mesh.areas)
-        if any(old.h_W_m2K != new.h_W_m2K for old, new in zip(before, self._laws)):
-            self._slope = None
+        if before == self._laws:
+            return
+        self._solved = _UNSOLVED
+        problem, coefficients = self._problem, attrgetter("h_W_m2K", "emissivity")
+        if [*map(coefficients, before)] != [*map(coefficients, self._laws)]:
+            self._convection = problem.surface_slope(self._laws, self.uniform(0))
+            at_100_K = problem.surface_slope(self._laws, self.uniform(100))
+            self._radiation = (at_100_K - self._convection) / 100**3
+        radiates = any(law.emissivity for law in self._laws)
+        self._at_freezing = (
+            None if radiates else problem.surface_loss(self._laws, self.uniform(ZERO_CELSIUS))
+        )
 
     def solve(
         self, rate: float, past: np.ndarray, guess: np.ndarray, watts: np.ndarray
     ) -> np.ndarray:
-        """One Newton step from `guess`. Only radiation is not linear."""
-        problem, laws = self._problem, self._laws
-        if self._slope is None or any(law.emissivity for law in laws):
-            self._slope = problem.surface_slope(laws, guess)
-        excess = self._zones.spread(watts) - problem.mass * (rate * guess - past)
-        offset = total(self._comm, self._weights[MEAN] @ guess)  # It only spares rounding.
-        excess -= self.solver.product(guess - offset) + problem.surface_loss(laws, guess)
-        return guess + self.solver.solve(rate, rate * problem.mass + self._slope, excess)
+        """One Newton step from `guess`, with radiation's slope taken at the mean temperature."""
+        mass, mean = self._problem.mass, total(self._comm, self._weights[MEAN] @ guess)
+        loss, slope = self._loss(guess), self._convection + mean**3 * self._radiation
+        excess = self._zones.spread(watts) - mass * (rate * guess - past) - loss
+        excess -= self.solver.product(guess - mean)  # The offset only spares rounding.
+        change = self.solver.solve(rate, rate * mass + slope, excess)
+        self._solved = guess + change, loss.sum() + slope @ change
+        return guess + change
 
     def read(self, state: np.ndarray) -> np.ndarray:
         part = np.empty(ZONES + len(self.shares))
         part[:LOST_W], part[ZONES:] = self._weights @ state, self._zones.means(state)
-        part[LOST_W] = self._problem.surface_loss(self._laws, state).sum()
+        # The state that was just solved has the loss that its step used, which spares an assembly.
+        (last, watts), self._solved = self._solved, _UNSOLVED
+        part[LOST_W] = watts if np.array_equal(state, last) else self._loss(state).sum()
         return total(self._comm, part)
 
     def coldest(self, state: np.ndarray) -> float:
@@ -141,6 +157,12 @@ class Heat3D:
             total_nodes=self.nodes,
             total_cells=len(mesh.cells),
         )
+
+    def _loss(self, T: np.ndarray) -> np.ndarray:
+        """Without radiation it is linear in T, and need not be assembled again."""
+        if self._at_freezing is None:
+            return self._problem.surface_loss(self._laws, T)
+        return self._at_freezing + self._convection * (T - ZERO_CELSIUS)
 
     @functools.cached_property
     def _to_piece(self) -> tuple[PETSc.Scatter, PETSc.Vec, PETSc.Vec]:

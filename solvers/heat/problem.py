@@ -1,7 +1,7 @@
 """The heat equation's weak form, on linear tetrahedra that the ranks share.
 
 The terms in the volume are linear, so they are assembled once. Those on the surface are assembled
-for each step. Storage, sources and surfaces use the vertex rule. That keeps second order, makes
+when they change. Storage, sources and surfaces use the vertex rule. That keeps second order, makes
 their matrices diagonal, and spares very short steps the undershoot of a consistent mass.
 """
 
