@@ -141,3 +141,28 @@ def meshed_hour(data, scratch):
     figures = f"polarcell {ours}, {nodes} nodes; PyBaMM {theirs}, {(scratch / 'nodes').read_text()}"
     work = "An hour in 3D, whole process; PyBaMM's Basic3DThermalSPM over ours"
     report(work, figures, theirs.seconds / ours.seconds, least=50)
+
+
+def fade(data, _):
+    """A hundred cycles of wear, from a built model to each cycle's capacity."""
+    import rival
+
+    case = _case(data, "physics/fade_warm")
+    simulation = rival.fade(data / "data/bpx/nmc_pouch_cell_BPX.json", case, case.protocol[0].times)
+    reference = np.genfromtxt(data / "reference/physics/fade_warm.csv", delimiter=",", names=True)
+
+    def theirs():
+        steps = (cycle.steps[2] for cycle in simulation.solve(calc_esoh=False).cycles)
+        return [np.ptp(step["Discharge capacity [A.h]"].entries) for step in steps]
+
+    def ours():
+        return polarcell.run(case).cycles["discharge_ah"]
+
+    errors = [100 * (job()[-1] / reference["discharge_ah"][-1] - 1) for job in (ours, theirs)]
+    costs = in_turn([call(ours), call(theirs)], rounds=3, warm=())
+    figures = (
+        f"{name} {cost}, last capacity off by {error:.3f} %"
+        for name, cost, error in zip(("polarcell", "PyBaMM"), costs, errors)
+    )
+    ratio = costs[0].seconds / costs[1].seconds
+    report("A hundred cycles of wear, repeated", "; ".join(figures), ratio, most=1 / 3)

@@ -57,7 +57,7 @@ def parameters(bpx, soc, celsius, amperes):
     return values
 
 
-def dfn(values, thermal, steps=None, tuning=None, **options):
+def dfn(values, thermal, steps=None, tuning=None, period=PERIOD, **options):
     """A simulation on PyBaMM's defaults or on a `Tuning`, without the heat of mixing."""
     model = pybamm.lithium_ion.DFN({"thermal": thermal, "heat of mixing": "false"} | options)
     points, solver = model.default_var_pts, None
@@ -66,7 +66,7 @@ def dfn(values, thermal, steps=None, tuning=None, **options):
         points |= {"r_n": tuning.radial, "r_p": tuning.radial}
         model.convert_to_format = "rust" if tuning.backend == "rust" else "casadi"
         solver = pybamm.IDAKLUSolver(rtol=tuning.rtol, options={"compile": tuning.backend == "C"})
-    experiment = steps and pybamm.Experiment(steps, period=f"{PERIOD} seconds")
+    experiment = steps and pybamm.Experiment(steps, period=f"{period} seconds")
     with warnings.catch_warnings(action="ignore"):  # It advises against choosing the points.
         return pybamm.Simulation(
             model, experiment, parameter_values=values, var_pts=points, solver=solver
@@ -86,6 +86,45 @@ def p45b(bpx, steps):
     values["Total heat transfer coefficient [W.m-2.K-1]"] = 30
     values.set_initial_state(0.1, "discharge", options=pybamm.BatteryModelOptions(options))
     return dfn(values, "lumped", steps, **options)
+
+
+def fade(bpx, case, cycles):
+    """The equations of `[degradation]`, for a case that has SEI and negative cracking."""
+    values = parameters(bpx, case.soc, case.thermal.ambient_C, 0)
+    sei, loss = case.degradation.sei, case.degradation.negative
+    values.update(
+        {
+            "SEI kinetic rate constant [m.s-1]": sei.rate_constant_m_s,
+            "EC diffusivity [m2.s-1]": sei.solvent_diffusivity_m2_s,
+            "EC initial concentration in electrolyte [mol.m-3]": sei.solvent_concentration_mol_m3,
+            "SEI open-circuit potential [V]": sei.potential_V,
+            "SEI growth activation energy [J.mol-1]": sei.activation_energy_J_mol,
+            "Initial SEI thickness [m]": sei.initial_thickness_m,
+            "SEI partial molar volume [m3.mol-1]": sei.molar_volume_m3_mol,
+            "Ratio of lithium moles to SEI moles": sei.lithium_per_mole,
+            "SEI resistivity [Ohm.m]": sei.resistivity_ohm_m,
+            "SEI growth transfer coefficient": 0.5,
+            "Negative electrode LAM constant proportional term [s-1]": loss.loss_rate_1_s,
+            "Negative electrode LAM constant exponential term": loss.exponent,
+            "Negative electrode critical stress [Pa]": loss.critical_stress_Pa,
+            "Negative electrode Young's modulus [Pa]": loss.youngs_modulus_Pa,
+            "Negative electrode Poisson's ratio": loss.poisson_ratio,
+            "Negative electrode partial molar volume [m3.mol-1]": loss.molar_volume_m3_mol,
+            "Negative electrode reference concentration for free of deformation [mol.m-3]": 0,
+            "Negative electrode volume change": lambda x: 0 * x,
+            "Cell thermal expansion coefficient [m.K-1]": 0,
+        }
+    )
+    options = {
+        "SEI": "ec reaction limited",
+        "SEI film resistance": "distributed",
+        "SEI porosity change": "true",
+        "particle mechanics": ("swelling only", "none"),
+        "loss of active material": ("stress-driven", "none"),
+        "stress-induced diffusion": "false",
+    }
+    steps = [tuple(step.text for step in case.protocol[0].steps)] * cycles
+    return dfn(values, "isothermal", steps, period=case.output.period_s, **options)
 
 
 def drive(values, times, amperes):

@@ -21,9 +21,10 @@ import scaling
 import uncertainty
 
 SOLVES = rival.warm_discharge, rival.cold_step, rival.blend, rival.drive_cycle
-AGAINST = (*SOLVES, rival.cold_process, rival.meshed_hour)
+AGAINST = (*SOLVES, rival.cold_process, rival.meshed_hour, rival.fade)
 OURS = scaling.nodes, scaling.general_nodes, scaling.sweep, scaling.meshing, scaling.cycles
 OURS += (
+    scaling.life,
     scaling.ribbon,
     scaling.winding,
     scaling.zones,

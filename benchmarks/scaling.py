@@ -20,7 +20,7 @@ BRIEF = {"protocol": ["Rest for 0.001 seconds"]}  # A run that is all start-up.
 
 def geometry(nodes, patches=()):
     """The 18650 whose node count is nearest, and that count."""
-    sizes = np.geomspace(0.7, 1.8, 300) * (16540 / nodes) ** (1 / 3)
+    sizes = np.geomspace(0.8, 1.8, 300) * (16540 / nodes) ** (1 / 3)
     options = (polarcell.Geometry(mesh_size_mm=round(size, 4)) for size in sizes.tolist())
     patches = [polarcell.Patch(**patch) for patch in patches]
     counted = ((option, option.with_patches(patches).nodes) for option in options)
@@ -46,7 +46,7 @@ def meshed_run(scratch, nodes, cell="lr1865ec", ranks=1, patches=(), **tables):
         "geometry": {"mesh_size_mm": shape.mesh_size_mm},
     }
     case["thermal"] |= {"patches": list(patches)} if patches else {}
-    name = f"meshed-{nodes}-{len(tables)}"
+    name = "-".join([f"meshed-{nodes}", *tables])
     return run_job(scratch, name, case | tables, ranks), count
 
 
@@ -113,7 +113,7 @@ def winding(_, scratch):
             "geometry": {"format": 21700},
             "winding": {"coated_height_mm": 65, "segments": segments},
         }
-        return run_job(scratch, f"wound-{segments}-{len(tables)}", case | tables, ranks)
+        return run_job(scratch, "-".join([f"wound-{segments}", *tables]), case | tables, ranks)
 
     _tenfold_and_ranks("Segments of a winding, in a 3D charge", job, (40, 400), 3)
 
@@ -175,6 +175,21 @@ def cycles(_, scratch):
     figures = f"20 cycles {few}; 200 cycles {many}"
     report("200 cycles over 20: time", figures, many.seconds / few.seconds, most=11)
     report("200 cycles over 20: memory", figures, many.megabytes / few.megabytes, most=1.2)
+
+
+def life(_, scratch):
+    """As a user would run it: with the band on plating, and the rows of every hundredth cycle."""
+    steps = ["Charge at 1C until 4.2 V", "Hold at 4.2 V until C/10", "Discharge at 1C until 2.8 V"]
+    case = {"cell": "lgm50", "soc": 0.1, "plating": True, "degradation": True}
+    case |= {"uncertainty": {"enabled": True}, "output": {"cycles": 100}}
+    jobs = [
+        run_job(scratch, f"life-{n}", case | {"protocol": [{"repeat": n, "steps": steps}]})
+        for n in (1, 100, 1000)
+    ]
+    few, many = in_turn(jobs[1:], rounds=1, warm=jobs[:1])
+    figures = f"100 cycles {few}; 1,000 cycles {many}"
+    report("1,000 cycles of wear over 100: time", figures, many.seconds / few.seconds, most=11)
+    report("The same: memory", figures, many.megabytes / few.megabytes, most=1.2)
 
 
 def _solves(cases, rounds):

@@ -82,6 +82,8 @@ class Sample(NamedTuple):
             then those of the last whole one, and change in jumps.
         tabled: Whether it follows a table.
         period: Its own time between rows, if it has one.
+        kept: Whether its cycle is one of those whose rows and frames are written.
+        checkup: Whether it belongs to a check-up.
     """
 
     step: int
@@ -93,6 +95,8 @@ class Sample(NamedTuple):
     resolved: bool
     tabled: bool = False
     period: float | None = None
+    kept: bool = True
+    checkup: bool = False
 
 
 def saved_samples(samples: list[Sample], layout: Layout) -> Saved:

@@ -7,6 +7,7 @@ from .case.declaration import Case as Case
 from .case.ensemble import ensemble_cases as ensemble_cases
 from .case.read import load_case as load_case
 from .case.tables import Output as Output
+from .case.worn import worn_case as worn_case
 from .cells.bpx_write import export_bpx as export_bpx
 from .cells.library import load_cell as load_cell
 from .cells.summary import describe_cell as describe_cell
@@ -29,6 +30,7 @@ from .models.cell.declaration import Material as Material
 from .models.cell.declaration import Plating as Plating
 from .models.cell.declaration import Separator as Separator
 from .models.cell.declaration import ThermalData as ThermalData
+from .models.cell.degradation import Degradation as Degradation
 from .models.cell.laws import Law as Law
 from .models.cell.laws import Table as Table
 from .models.cell.uncertainty import Uncertainty as Uncertainty

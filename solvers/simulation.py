@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..meshes.winding import Strip
+from ..models.aging.health import Health
 from ..models.cell.declaration import Cell
+from ..models.constants import HOUR
 from ..models.errors import Notice, SolverError
 from ..models.heat.surroundings import Thermal
 from ..models.numerics import Numerics
+from ..models.protocol.gauge import Gauge
 from ..models.protocol.limits import Limit, Limits
 from ..models.protocol.schedule import resolves, schedule
-from ..models.protocol.steps import Block, Repeat, Step, unroll
+from ..models.protocol.steps import Block, Cycle, Repeat, Step, cycles, unroll
 from ..models.protocol.weather import Weather, Weathered
 from ..models.signals import INDEX, Sample, Saved, StepEnd
 from ..models.timed import first_value
@@ -49,6 +52,8 @@ class Simulation:
         repeats: The opening signals of each repeat under way that has limits, outermost first.
         memory: That of the step's `ProtocolStep`.
         history: Each time step so far, if a band is wanted.
+        cycle: How many passes of outermost repeats have ended.
+        health: That of the cell, if it is known. With it, a cell that wears resets its `gauge`.
         weather: The surroundings of the step that is under way.
         lowest: In a winding, the "time_s" and each zone's "anode_V" when the anode first fell below
             0 V, or else when it was lowest.
@@ -65,7 +70,9 @@ class Simulation:
         strip: Strip | None = None,
         comm: Comm | None = None,
     ) -> None:
-        self.cell, self._limits = cell, Limits(cell, soc, thermal)
+        self.cell, self.gauge, self.cycle = cell, Gauge(soc, HOUR * cell.capacity_ah), 0
+        self._limits = Limits(cell, self.gauge, thermal)
+        self.health: Health | None = None
         self.model = Electrochemistry(
             cell, numerics, heat.shares, warn, thermal.heat_of_mixing, strip, comm
         )
@@ -123,6 +130,8 @@ class Simulation:
             "electrochemistry": self.model.state(),
             "diagnostics": self.diagnostics.state(),
             "lowest": self.lowest,
+            "cycle": self.cycle,
+            "gauge": vars(self.gauge),
         }
 
     def restore(self, saved: Saved) -> None:
@@ -139,12 +148,22 @@ class Simulation:
         self.controller.restore(saved["controller"])
         self.model.restore(saved["electrochemistry"])
         self.diagnostics.restore(saved["diagnostics"])
-        self.lowest = saved.get("lowest")
+        self.lowest, self.cycle = saved.get("lowest"), saved.get("cycle", 0)
+        vars(self.gauge).update(saved.get("gauge", {}))
 
     @property
     def newest(self) -> Parts:
         """The newest state, of this rank's zones."""
         return self.model.parts(self.split.states[0])
+
+    @property
+    def reading(self) -> dict[str, float]:
+        """The newest signals, by name."""
+        return dict(zip(self.model.signals.names, self.split.signals.tolist()))
+
+    def least_porosity(self) -> float:
+        """That of the negative electrode, in any zone. Collective."""
+        return self.model.sharing.least(self.diagnostics.least_porosity(self.newest))
 
     @property
     def time(self) -> float:
@@ -165,33 +184,68 @@ class Simulation:
         )
 
     def run(
-        self, protocol: Sequence[Step | Repeat], row_period: float = math.inf
+        self,
+        protocol: Sequence[Step | Repeat],
+        row_period: float = math.inf,
+        is_kept: Callable[[int], bool] = lambda cycle: True,
     ) -> Iterator[Sample | StepEnd]:
         """Give a sample at the start of each step and after each time step, and each step's end.
 
         Args:
             protocol: The steps.
             row_period: The time between rows of output. A waveform that they show is resolved.
+            is_kept: Whether a cycle's rows and frames are wanted.
 
         Raises:
             SolverError: The run cannot go on. The step's end has been given first.
         """
-        for place, (step, blocks) in enumerate(unroll(protocol)):
+        before: Cycle | None = None
+        for place, ((step, blocks), cycle) in enumerate(zip(unroll(protocol), cycles(protocol))):
+            opens, before = cycle is None or cycle != before, cycle
             if place < self.place:
                 continue
+            if opens and self.health and self.cell.wears and "opening" not in self.memory:
+                vars(self.gauge).update(vars(self.health.gauge(self.reading)))
+                if self.history is not None and self._governor is None:
+                    self.history.thin()
             self._step, self.controller.row_period = step, step.period_s or row_period
-            facts = _facts(step, place)
+            facts, in_checkup = _facts(step, place), bool(cycle and cycle.is_checkup)
+            if cycle:
+                facts |= (
+                    {"cycle": self.cycle, "checkup": True}
+                    if in_checkup
+                    else {"cycle": self.cycle + 1}
+                )
+            kept = not cycle or in_checkup or is_kept(self.cycle + 1)
             try:
-                reason, met = yield from self._run_step(step, blocks)
+                reason, met = yield from self._run_step(step, blocks, kept, in_checkup)
             except SolverError as error:
                 yield StepEnd(self.number, step.text, self.start, self.time, "stopped", facts)
                 raise SolverError(self._explain(error, step)) from None
+            if cycle and not in_checkup:
+                facts |= self._end_of_cycle(cycle, blocks, met)
             facts |= self._leave(blocks, met)
             if "held_by_ensemble" in self.memory:
                 facts |= {"held_by_ensemble": self.memory["held_by_ensemble"]}
             end = StepEnd(self.number, step.text, self.start, self.time, reason, facts)
             self.number, self.start, self.memory = self.number + 1, self.start + self.time, {}
             yield end
+
+    def _end_of_cycle(self, cycle: Cycle, blocks: tuple[Block, ...], met: list[Limit]) -> Document:
+        """Count the cycle if this step ends it. Add to `met` a state of health that it reached."""
+        if max([self.place + 1, *(limit.resume_at or 0 for limit in met)]) < cycle.end:
+            return {}
+        self.cycle += 1
+        for until in blocks[0].repeat.limits if blocks else ():
+            if (
+                until.kind == "health"
+                and self.health
+                and self.health.soh(self.reading) <= until.value
+            ):
+                met.append(Limit("health", lambda _: 0.0, until=until, resume_at=blocks[0].end))
+        return {"ends_cycle": True} | (
+            {"least_porosity": self.least_porosity()} if self.cell.wears else {}
+        )
 
     def _leave(self, blocks: tuple[Block, ...], met: list[Limit]) -> Document:
         """Find the next step's place, and say which limits this one met, or left unmet."""
@@ -212,7 +266,7 @@ class Simulation:
         return facts
 
     def _run_step(
-        self, step: Step, blocks: tuple[Block, ...]
+        self, step: Step, blocks: tuple[Block, ...], kept: bool, in_checkup: bool
     ) -> Generator[Sample, None, tuple[str, list[Limit]]]:
         """Returns why the step ended, and the limits that it met."""
         resolve = resolves(step, self._numerics.waveforms, self.controller.row_period)
@@ -229,6 +283,7 @@ class Simulation:
         outer = [
             limit
             for block, opening in zip(blocks, self.repeats)
+            if not (in_checkup and block.repeat.checkup)  # A repeat's limits spare its check-ups.
             for limit in self._limits.of_repeat(block.repeat, opening, block.end)
         ] + self._limits.of_run(step)
 
@@ -265,7 +320,7 @@ class Simulation:
                 )
             if self.history is not None:
                 self.history.add(self._point(time, order, self.split.states[0]))
-            yield Sample(self.number, self.start, time, order, signals, *kind)
+            yield Sample(self.number, self.start, time, order, signals, *kind, kept, in_checkup)
             if unusual:
                 self.diagnostics.check(whole)
 

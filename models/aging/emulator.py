@@ -36,12 +36,15 @@ def state_at(electrodes: Electrodes, balance: Balance, volts: float) -> float:
     return low
 
 
-def plating_onset(electrodes: Electrodes, fresh: Balance, old: Balance, upper_V: float) -> float:
+def plating_onset(
+    electrodes: Electrodes, fresh: Balance, old: Balance, upper_V: float, x: float = 1.0
+) -> float:
     """The LAM_NE, in percent, at which the negative electrode is just full at `upper_V`.
 
-    If that voltage empties the positive electrode, this is Eq. 1 of Baure and Dubarry.
+    If that voltage empties the positive electrode, this is Eq. 1 of Baure and Dubarry. With an `x`
+    above 1, the full electrode has also fallen to the potential of lithium, so that metal forms.
     """
-    y = float(electrodes.positive.filled_at(upper_V + electrodes.negative(1.0)))
+    y = float(electrodes.positive.filled_at(upper_V + electrodes.plating_negative(x)))
     return 100 * (1 - negative_filled(old, y) * old.negative_ah / fresh.negative_ah)
 
 
@@ -52,12 +55,15 @@ def modes_and_margins(
     lli, lam_ne, lam_pe = modes = fresh.losses(old)
     threshold = plating_threshold(fresh, lli, lam_pe)
     onset = plating_onset(electrodes, fresh, old, upper_V)
+    metal = plating_onset(electrodes, fresh, old, upper_V, x=2.0)
     return dict(zip(MODES, modes)) | {
         "lli_of_positive_percent": threshold.lli_of_positive_percent,
         "plating_threshold_percent": threshold.exact_percent,
         "plating_margin_percent": threshold.exact_percent - lam_ne,
         "plating_onset_percent": onset,
         "onset_margin_percent": onset - lam_ne,
+        "metal_onset_percent": metal,
+        "metal_margin_percent": metal - lam_ne,
     }
 
 

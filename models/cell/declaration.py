@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
-from typing import Literal, Self
+from types import ModuleType
+from typing import Literal, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from ..errors import FieldError, InputError, check_range
 from ..types import Expr
 from .blend import share_lithium
 from .calibration import Calibration
+from .degradation import Degradation
 from .laws import Law
 
 MAX_CLASSES = 24  # kinds of particle in one electrode
@@ -280,6 +282,7 @@ class Cell:
     thermal: ThermalData = field(default_factory=ThermalData)
     extras: Extras = field(default_factory=Extras)
     plating: Plating | None = None
+    degradation: Degradation | None = None
     calibration: Calibration | None = field(default=None, repr=False)
     # In a case's finished cell and in copies of it: that cell, by which the case knows an edit.
     _finished: tuple["Cell", ...] = field(default=(), compare=False, repr=False)
@@ -289,6 +292,13 @@ class Cell:
         check_range(self, "reference_temperature_K", above=150, below=500)
         check_range(self, "lower_cutoff_V", at_least=0)
         check_range(self, "upper_cutoff_V", above=self.lower_cutoff_V)
+        for side in ("negative", "positive") if self.degradation else ():
+            cast(Degradation, self.degradation).check_blend(side, len(getattr(self, side).blend))
+
+    @property
+    def wears(self) -> bool:
+        """Whether its degradation is on."""
+        return self.degradation is not None and self.degradation.enabled
 
     def stoichiometries[X: (float, np.ndarray)](self, soc: X) -> tuple[X, X]:
         """The negative and the positive layer's stoichiometry at a state of charge."""
@@ -361,6 +371,20 @@ def material_key(side: str, place: int) -> str:
 def slug(name: str) -> str:
     """A name as keys and columns spell it: "Silicon Additive" is `silicon_additive`."""
     return re.sub(r"[^a-z0-9]+", "_", name.lower())[:40].strip("_")
+
+
+def material_labels(electrode: Electrode, side: str) -> list[str]:
+    """What the columns of each material of a blend start with. A single material has none."""
+    names = [slug(material.name) for material in electrode.materials]
+    if not all(names) or len(set(names)) < len(names):
+        names = [f"material_{i}" for i in range(1, len(names) + 1)]
+    return [f"{side}_{name}" if electrode.blend else "" for name in names]
+
+
+def bruggeman(layer: Separator, porosity: Expr, math: ModuleType = np) -> Expr:
+    """A layer's transport efficiency at another porosity, by the exponent that its own imply."""
+    log = np.log if math is np else math.ln
+    return porosity ** (log(layer.transport_efficiency) / log(layer.porosity))
 
 
 def particle_area(material: Material) -> Expr:

@@ -4,7 +4,6 @@ The caller supplies the time derivatives and the measure, so that one statement 
 serves time stepping, impedance and periodic states.
 """
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields as keys_of
@@ -15,51 +14,67 @@ from typing import Literal
 import numpy as np
 
 from ..cell.blend import size_classes
-from ..cell.declaration import Cell, Electrode, Material
+from ..cell.declaration import Cell, Electrode, Material, material_labels
+from ..cell.degradation import Cracking, NegativeLoss
 from ..types import Document, Expr
 from .double_layer import DoubleLayer
 from .film import Film
 from .hysteresis import Hysteresis
 from .intercalation import Intercalation
 from .kinetics import butler_volmer, symmetric_butler_volmer
+from .material_loss import MaterialLoss
 from .mechanism import Mechanism, Tests
 from .plating import LithiumMetal
 from .point import ELECTRODES, Particle, Point
+from .pores import PoreFilling
+from .sei import SeiGrowth
 from .transport import IonTransport, SolidConduction
 
 
 def mechanisms_of(cell: Cell) -> tuple[Mechanism, ...]:
     """The mechanisms that a cell declares. Those that it lacks cost nothing."""
-    extras = cell.extras
+    extras, wear = cell.extras, cell.degradation if cell.wears else None
     found = [IonTransport(), SolidConduction()]
-    found += [
-        each for region in ELECTRODES for each in _of_materials(getattr(cell, region), region)
-    ]
+    plates = cell.plating is not None and cell.plating.enabled
+    for region in ELECTRODES:
+        stays_full = region == "negative" and plates
+        found += _of_materials(
+            getattr(cell, region), region, getattr(wear, region, None), stays_full
+        )
     if extras.double_layer_F_m2:
         found.append(DoubleLayer(float(extras.double_layer_F_m2)))
     if extras.film_resistance_ohm_m2:
         found.append(
             Film(float(extras.film_resistance_ohm_m2), float(extras.film_capacitance_F_m2))
         )
-    if cell.plating is not None and cell.plating.enabled:
+    if plates:
         found.append(LithiumMetal())
+    if wear and wear.sei:
+        found.append(SeiGrowth(**{key: float(value) for key, value in vars(wear.sei).items()}))
+    if wear and wear.pores and any(isinstance(each, LithiumMetal | SeiGrowth) for each in found):
+        found.append(PoreFilling())
     return tuple(found)
 
 
-def _of_materials(electrode: Electrode, region: str) -> Iterator[Mechanism]:
-    names = [
-        re.sub(r"[^a-z0-9]+", "_", m.name.lower())[:40].strip("_") for m in electrode.materials
-    ]
-    if not all(names) or len(set(names)) < len(names):
-        names = [f"material_{i}" for i in range(1, len(names) + 1)]
+def _of_materials(
+    electrode: Electrode, region: str, loss: NegativeLoss | None, stays_full: bool
+) -> Iterator[Mechanism]:
+    labels = material_labels(electrode, region)
     for place, (declared, material) in enumerate(_sizes(electrode)):
-        particle = Particle(region, place, declared, material.has_hysteresis)
+        particle = Particle(region, place, declared, material.has_hysteresis, loss is not None)
         kinetics = (
             symmetric_butler_volmer if material.transfer_coefficient == 0.5 else butler_volmer
         )
-        yield Intercalation(
-            particle, kinetics, f"{region}_{names[declared]}" if electrode.blend else ""
-        )
+        yield Intercalation(particle, kinetics, labels[declared], stays_full)
+        if loss:
+            values = {
+                key.name: float(getattr(loss.of(declared), key.name)) for key in keys_of(Cracking)
+            }
+            # A size has its share of the material's volume, and so of its loss.
+            values["loss_rate_1_s"] *= (
+                material.active_fraction / electrode.materials[declared].active_fraction
+            )
+            yield MaterialLoss(particle, labels[declared], **values)
         if material.has_hysteresis:
             yield Hysteresis(particle)
 
@@ -126,7 +141,7 @@ class Model:
         return self.point(region, {name: u[..., i] for name, i in self.index.items()}, means=slots)
 
     def stored(self, p: Point) -> dict[str, Expr]:
-        """Every quantity that has a time derivative, whatever the point's region."""
+        """Every quantity that has a time derivative, from a point of the negative electrode."""
         return {name: value for each in self.mechanisms for name, value in each.stored(p).items()}
 
     @cached_property
@@ -156,7 +171,7 @@ class Model:
 
 
 def summed(
-    p: Point, part: Literal["powers", "heats", "amounts", "columns", "profiles"]
+    p: Point, part: Literal["powers", "heats", "amounts", "columns", "wear", "profiles"]
 ) -> dict[str, Expr]:
     """What the mechanisms at a point give, added up name by name."""
     total: dict[str, Expr] = defaultdict(int)

@@ -2,17 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import ufl
 
 from ..constants import FARADAY
 from ..types import Expr
-from .kinetics import Kinetics, symmetric_butler_volmer
+from .kinetics import Kinetics, butler_volmer, symmetric_butler_volmer
 from .mechanism import ALGEBRAIC, THERMAL_VOLTAGE, Field, Mechanism, Tests
 from .point import Particle, Point, Rest, particle_surface
 
 # A flat potential hides an error in the surface stoichiometry until the steep end of the curve.
 PER_SURFACE, PER_LOGIT = 0.6, 0.001
+NEARLY_FULL = 0.01  # f in j₀ = F K f
 
 
 @dataclass(frozen=True)
@@ -24,11 +26,14 @@ class Intercalation(Mechanism):
     Attributes:
         kinetics: The law of charge transfer.
         label: In a blend, what its material's columns and fields start with.
+        stays_full: Whether a side reaction can hold the surface full. j₀ then vanishes, and
+            Newton's method would swing about j = 0, so the law is scaled to be linear in a small j.
     """
 
     particle: Particle
     kinetics: Kinetics = symmetric_butler_volmer
     label: str = ""
+    stays_full: bool = False
 
     @property
     def regions(self) -> tuple[str, ...]:
@@ -77,13 +82,18 @@ class Intercalation(Mechanism):
             self.particle.material(p.cell),
         )
         at = p.surface_of(self.particle), p.T, p.cell.reference_temperature_K
-        if law := getattr(material, "exchange_factor", None):
-            factor = law(*at, p.c)
+        if own := getattr(material, "exchange_factor", None):
+            factor = own(*at, p.c)
         else:  # 2 √(x (1 − x)) = 1/cosh(logit/2), which keeps its digits in a full particle.
             factor = ufl.exp(p.u["log_c"] / 2) / (2 * ufl.cosh(p.u[logit] / 2))
         ratio = p.u[j] / (FARADAY * material.rate_constant_mol_m2s(*at) * factor)
         eta = p.potential - p.ocp_of(self.particle, p.T)
-        kinetics = self.kinetics(eta, ratio, p.thermal_voltage, material.transfer_coefficient)
+        law = (
+            partial(butler_volmer, scale=factor / (factor + NEARLY_FULL))
+            if self.stays_full
+            else self.kinetics
+        )
+        kinetics = law(eta, ratio, p.thermal_voltage, material.transfer_coefficient)
         return kinetics * v[j] + (particle_surface(p.u[logit], ufl) - p.diffused[j]) * v[logit]
 
     def powers(self, p: Point) -> dict[str, Expr]:

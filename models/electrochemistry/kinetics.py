@@ -14,10 +14,15 @@ def symmetric_butler_volmer(eta: Expr, ratio: Expr, thermal_voltage: Expr, alpha
     return eta - 2 * thermal_voltage * _asinh(ratio / 2)
 
 
-def butler_volmer(eta: Expr, ratio: Expr, thermal_voltage: Expr, alpha: Expr) -> Expr:
-    """j/j₀ = exp(αFη/RT) − exp(−(1 − α)Fη/RT). Under asinh, both sides are nearly linear in η."""
+def butler_volmer(
+    eta: Expr, ratio: Expr, thermal_voltage: Expr, alpha: Expr, scale: Expr = 1
+) -> Expr:
+    """j/j₀ = exp(αFη/RT) − exp(−(1 − α)Fη/RT). Under asinh, both sides are nearly linear in η.
+
+    A `scale` on both sides leaves the solution as it is.
+    """
     net = ufl.exp(alpha * eta / thermal_voltage) - ufl.exp((alpha - 1) * eta / thermal_voltage)
-    return 2 * thermal_voltage * (_asinh(net / 2) - _asinh(ratio / 2))
+    return 2 * thermal_voltage * (_asinh(scale * net / 2) - _asinh(scale * ratio / 2))
 
 
 def _asinh(y: Expr) -> Expr:

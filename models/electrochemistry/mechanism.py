@@ -47,8 +47,9 @@ class Mechanism:
     """One process in the sandwich. A subclass overrides what it has.
 
     A subclass's float fields reach the forms as constants, so a new value compiles nothing.
-    `stored`, `amounts`, `lithium` and `profiles` are also evaluated on arrays of nodes, so they
-    use `p.math`, and no gradients, rates or laws.
+    `stored`, `amounts`, `lithium`, `deposit`, `wear` and `profiles` are also evaluated on arrays of
+    nodes, so they use `p.math`, and no gradients, rates or laws. `stored` is always given a point
+    of the negative electrode.
     """
 
     lost: ClassVar[tuple[str, ...]] = ()  # Those of its `amounts` that can never be discharged.
@@ -103,6 +104,18 @@ class Mechanism:
     def lithium(self, p: Point) -> Expr:
         """The lithium that it holds, in mol/m³."""
         return sum(self.amounts(p).values()) / FARADAY
+
+    def deposit(self, p: Point) -> Expr:
+        """The volume of what it has laid down in the pores, for each volume of electrode."""
+        return 0
+
+    def blocked(self, p: Point) -> Expr:
+        """The porosity that it takes away."""
+        return 0
+
+    def wear(self, p: Point) -> dict[str, Expr]:
+        """Measures of wear. Each is a field, and its mean across the electrode is a column."""
+        return {}
 
     def profiles(self, p: Point) -> dict[str, Expr]:
         """What ParaView shows of it, besides its amounts."""

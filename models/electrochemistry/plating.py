@@ -12,11 +12,14 @@ from .mechanism import Field, Mechanism, Tests
 from .point import Point
 
 PER_COULOMB = 2e-3  # The volts that an error of 1 C/m² of metal is worth.
+METAL_M3_MOL = 1.3e-5
 
 
 @dataclass(frozen=True)
 class LithiumMetal(Mechanism):
-    """Its fields are the "plated" metal that can be stripped, and the "dead", in C/m²."""
+    """Its fields are the "plated" metal that can be stripped, and the "dead", in C/m² of the
+    fresh particles.
+    """
 
     lost = ("dead_lithium",)
 
@@ -47,7 +50,7 @@ class LithiumMetal(Mechanism):
         return p.area * net * ufl.conditional(ufl.lt(p.potential, 0), 1.0, coverage)
 
     def residual(self, p: Point, v: Tests) -> Expr:
-        growth = -self.current(p) / p.area
+        growth = -self.current(p) / p.fresh_area
         dying = ufl.conditional(ufl.lt(p.potential, 0), 1 - _law(p).reversible_share, 0.0)
         shares = {"plated": 1 - dying, "dead": dying}
         return sum((p.rates[name] - share * growth) * v[name] for name, share in shares.items())
@@ -60,11 +63,14 @@ class LithiumMetal(Mechanism):
 
     def amounts(self, p: Point) -> dict[str, Expr]:
         reversible = (p.u["plated"] + abs(p.u["plated"])) / 2  # without that overshoot
-        dead = p.area * p.u["dead"]
-        return {"plated_lithium": p.area * reversible + dead, "dead_lithium": dead}
+        dead = p.fresh_area * p.u["dead"]
+        return {"plated_lithium": p.fresh_area * reversible + dead, "dead_lithium": dead}
 
     def lithium(self, p: Point) -> Expr:
-        return p.area * (p.u["plated"] + p.u["dead"]) / FARADAY
+        return p.fresh_area * (p.u["plated"] + p.u["dead"]) / FARADAY
+
+    def deposit(self, p: Point) -> Expr:
+        return METAL_M3_MOL * self.lithium(p)
 
 
 def _law(p: Point) -> Plating:

@@ -1,7 +1,7 @@
 """The state at a point of the sandwich, and what follows from it for any mechanism."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -13,6 +13,7 @@ from ..cell.declaration import (
     Cell,
     Electrode,
     Material,
+    bruggeman,
     material_key,
     open_circuit_potential,
     particle_area,
@@ -38,27 +39,34 @@ class Particle:
         place: That of its material in the electrode, from 0, once each size is a material.
         declared: The place of the material that the cell declares.
         has_hysteresis: Whether it has the field `branch`.
+        is_lost: Whether it has the field `lost`.
     """
 
     region: str
     place: int = 0
     declared: int = 0
     has_hysteresis: bool = False
+    is_lost: bool = False
 
     @property
     def current(self) -> str:
         """The field of the current that leaves its surface, in A/m²."""
-        return self._field("j")
+        return self.field("j")
 
     @property
     def surface(self) -> str:
         """The field of ln(x/(1 − x)), with x its surface stoichiometry."""
-        return self._field("logit_x")
+        return self.field("logit_x")
 
     @property
     def branch(self) -> str:
         """The field of its hysteresis state h."""
-        return self._field("h")
+        return self.field("h")
+
+    @property
+    def lost(self) -> str:
+        """The field of the share of its material that has been lost."""
+        return self.field("lost")
 
     @property
     def key(self) -> str:
@@ -70,7 +78,8 @@ class Particle:
         electrode = getattr(cell, self.region)
         return electrode.blend[self.place - 1] if self.place else electrode
 
-    def _field(self, name: str) -> str:
+    def field(self, name: str) -> str:
+        """The name of one of its own fields."""
         return f"{name}_{self.place + 1}" if self.place else name
 
 
@@ -107,6 +116,7 @@ class Point:
         means: Likewise its mean stoichiometry.
         mixing: Likewise the mean of −D ∇x · ∇U inside it.
         salt_floor: Added to c/c₀ in the salt's mobility, at a front that the mesh cannot resolve.
+        frozen: The same unknowns, but ones that Newton's method does not differentiate by.
         math: `ufl` or `numpy`.
     """
 
@@ -122,6 +132,7 @@ class Point:
     mixing: Mapping[str, Expr] = field(default_factory=dict)
     cell_at_mean: Cell | None = None
     salt_floor: Expr = 0
+    frozen: Mapping[str, Expr] | None = None
     math: ModuleType = np
 
     @property
@@ -137,7 +148,18 @@ class Point:
     @property
     def porosity(self) -> Expr:
         """The electrolyte's share of the volume."""
-        return self.layer.porosity
+        return self.layer.porosity - sum(each.blocked(self) for each in self.mechanisms)
+
+    @property
+    def transport_efficiency(self) -> Expr:
+        """The factor on the electrolyte's bulk D and κ.
+
+        It is frozen. It would link a node's deposits to its neighbours' balances, for which the
+        Jacobian has no room, and a part of that derivative would spoil conservation.
+        """
+        if all(isinstance(each.blocked(self), int) for each in self.mechanisms):
+            return self.layer.transport_efficiency
+        return bruggeman(self.layer, replace(self, u=self.frozen or self.u).porosity, self.math)
 
     @property
     def area(self) -> Expr:
@@ -146,7 +168,16 @@ class Point:
 
     def area_of(self, particle: Particle) -> Expr:
         """That of one kind of particle."""
-        return particle_area(particle.material(self.cell))
+        return particle_area(particle.material(self.cell)) * self.kept(particle)
+
+    @property
+    def fresh_area(self) -> Expr:
+        """The `area` before any material was lost."""
+        return sum(particle_area(each.material(self.cell)) for each in self.particles)
+
+    def kept(self, particle: Particle) -> Expr:
+        """The share of a particle's material that is still active."""
+        return 1 - self.u[particle.lost] if particle.is_lost else 1
 
     @property
     def thermal_voltage(self) -> Expr:
@@ -195,7 +226,7 @@ class Point:
     def sites_of(self, particle: Particle) -> Expr:
         """One kind of particle's room for lithium, in mol/m³ of electrode."""
         material = particle.material(self.cell)
-        return material.active_fraction * material.max_concentration_mol_m3
+        return material.active_fraction * material.max_concentration_mol_m3 * self.kept(particle)
 
     def share_of(self, particle: Particle) -> Expr:
         """Its share of all such room."""

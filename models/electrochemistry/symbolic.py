@@ -31,8 +31,10 @@ def form_inputs(part: object, path: str = "") -> Iterator[tuple[str, float | Law
     """The numbers and laws that the sandwich's forms read, by dotted key."""
     for item in fields(part):  # type: ignore[arg-type]
         key, value = path + item.name, getattr(part, item.name)
-        if key == "thermal" or (item.name == "diffusivity_m2_s" and isinstance(part, Material)):
-            continue  # These belong to the heat model and to the particles.
+        if key in ("thermal", "degradation") or (
+            item.name == "diffusivity_m2_s" and isinstance(part, Material)
+        ):
+            continue  # These belong to the heat model, to mechanisms, and to the particles.
         if isinstance(value, Law | float | int):
             yield key, value if isinstance(value, Law) else float(value)
         elif item.name == "blend":

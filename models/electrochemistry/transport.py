@@ -51,10 +51,10 @@ class IonTransport(Mechanism):
         """
         electrolyte, T_ref = p.cell.electrolyte, p.cell.reference_temperature_K
         c0, i_l = electrolyte.initial_concentration_mol_m3, _ionic_current(p)
-        D_eff = p.layer.transport_efficiency * electrolyte.diffusivity_m2_s(p.c, p.T, T_ref)
+        D_eff = p.transport_efficiency * electrolyte.diffusivity_m2_s(p.c, p.T, T_ref)
         diffusion = -FARADAY * D_eff * (p.c + c0 * p.salt_floor) * p.u["log_c"].dx(0)
         flux = diffusion + electrolyte.transference_number(p.c, p.T, T_ref) * i_l
-        storage = FARADAY * p.porosity * c0 * p.rates["salt"]
+        storage = FARADAY * p.layer.porosity * c0 * p.rates["salt"]  # `pores.py` has the rest.
         salt = (storage - p.transfer) * v["log_c"] - flux * v["log_c"].dx(0)
         return salt - i_l * v["phi_e"].dx(0) - p.transfer * v["phi_e"]
 
@@ -131,7 +131,7 @@ def _diffusion_field(p: Point) -> Expr:
 def _ionic_current(p: Point) -> Expr:
     """i_l in A/m²."""
     kappa = p.cell.electrolyte.conductivity_S_m(p.c, p.T, p.cell.reference_temperature_K)
-    return p.layer.transport_efficiency * kappa * (_diffusion_field(p) - p.u["phi_e"].dx(0))
+    return p.transport_efficiency * kappa * (_diffusion_field(p) - p.u["phi_e"].dx(0))
 
 
 def _salt_present(p: Point) -> Expr:

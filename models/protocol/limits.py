@@ -16,6 +16,7 @@ from ..errors import Notice
 from ..heat.surroundings import Thermal
 from ..signals import INDEX
 from .drive import Profile
+from .gauge import Gauge
 from .steps import Quantity, Repeat, Step, Until, distinct_steps
 
 # A limit is met within this many volts, or this share of its amount, the capacity or 100 K.
@@ -60,15 +61,15 @@ _TOO_HOT = Limit(
 
 @dataclass(frozen=True)
 class Limits:
-    """Makes the limits of one cell's run from this state of charge, in these surroundings."""
+    """Makes the limits of one cell's run by this gauge, in these surroundings."""
 
     cell: Cell
-    first_soc: float
+    gauge: Gauge
     thermal: Thermal
 
     def soc(self, signals: np.ndarray) -> float:
         """The state of charge."""
-        return self.first_soc + signals.item(_CHARGE) / (self.cell.capacity_ah * HOUR)
+        return self.gauge(signals.item(_CHARGE))
 
     def of_step(self, step: Step, start: np.ndarray, last_flow: int, peak: float) -> list[Limit]:
         """A step's own limits.
@@ -106,7 +107,7 @@ class Limits:
         direction = directions.pop() if len(directions) == 1 else 0
         if not direction and np.isfinite(net := self._net_charge(repeat.steps)):
             direction = int(np.sign(round(net, 9)))
-        for until in repeat.limits:
+        for until in (until for until in repeat.limits if until.kind != "health"):
             side = direction
             if until.kind == "temperature":
                 side = self._warming(steps, until, start)
@@ -194,8 +195,7 @@ class Limits:
         if until.kind == "voltage":
             return lambda s: s[_VOLTAGE] - value
         if until.kind == "soc":
-            coulombs = self.cell.capacity_ah * HOUR
-            return lambda s: s[_CHARGE] / coulombs + self.first_soc - value
+            return lambda s: self.gauge(s[_CHARGE]) - value
         if until.kind == "temperature":
             return lambda s: (s[_CORE] - ZERO_CELSIUS - value) / 100
         amperes = self._amperes(until)

@@ -12,11 +12,11 @@ from .drive import Profile
 from .waveform import Waveform
 
 type Unit = Literal["C", "A", "W", "V", "Ohm"]
-type LimitUnit = Literal["V", "A", "C", "SOC", "°C", "Ah", "Wh"]
+type LimitUnit = Literal["V", "A", "C", "SOC", "°C", "Ah", "Wh", "SOH"]
 
 TURNED_BACK = 0.02  # of SOC. A charge is over once this much has come out again.
 _KINDS = {"V": "voltage", "A": "current", "C": "current", "SOC": "soc", "°C": "temperature"}
-_KINDS |= {"Ah": "charge", "Wh": "energy"}
+_KINDS |= {"Ah": "charge", "Wh": "energy", "SOH": "health"}
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Until:
     """A limit that ends a step or a repeat.
 
     Attributes:
-        value: An SOC is a fraction. Ah and Wh are the net amount since the step or repeat began.
+        value: An SOC or SOH is a fraction. Ah and Wh are net, since the step or repeat began.
         side: Whether it ends below or above the value; by default, as the step implies. With a
             side, amperes are signed as in PyBaMM: discharge is positive. Other currents are sizes.
     """
@@ -56,9 +56,11 @@ class Until:
         check_range(self, "value")
         if self.unit not in _KINDS or self.side not in (None, "<", ">"):
             raise InputError(f"a limit has a unit of {', '.join(_KINDS)}, and a side of < or >")
-        if self.unit == "SOC":
+        if self.unit == "SOH" and self.side == ">":
+            raise InputError("the state of health only falls; remove the >")
+        if self.unit in ("SOC", "SOH"):
             if not 0 <= self.value <= 1:
-                raise InputError("the SOC must be from 0% to 100%")
+                raise InputError(f"the {self.unit} must be from 0% to 100%")
         elif self.unit == "°C":
             if not -100 <= self.value <= 150:
                 raise InputError("the temperature must be from -100 to 150 °C")
@@ -69,7 +71,7 @@ class Until:
 
     def __str__(self) -> str:
         amount = f"{self.value:.12g}{'' if self.unit == 'C' else ' '}{self.unit}"
-        amount = f"{100 * self.value:.12g}% SOC" if self.unit == "SOC" else amount
+        amount = f"{100 * self.value:.12g}% {self.unit}" if self.unit[:2] == "SO" else amount
         return f"{self.side} {amount}" if self.side else amount
 
     def record(self) -> dict[str, Any]:
@@ -142,6 +144,10 @@ class Step:
                 object.__setattr__(self, key, getattr(room, key))
         if self.repeatedly and not isinstance(self.hold, Profile):
             raise InputError("only a table can be followed repeatedly; use { repeat = ... }")
+        if self.limit("SOH") is not None:
+            raise InputError(
+                'a state of health ends a repeat: { repeat = 900, until = "80% SOH", ... }'
+            )
         if not self.limits and self.end_s == math.inf:
             raise InputError("the step never ends; add 'for' a time or 'until' a limit")
 
@@ -206,15 +212,27 @@ def _refuse_file(key: str, value: Points | str) -> Points:
 class Repeat:
     """A block of steps, run `times` times, or less if one of the limits `until` is reached.
 
-    Those limits are watched all through the block, and end the step that is under way.
+    Those limits are watched all through the block, and end the step that is under way. A state
+    of health is looked at after each pass.
+
+    Attributes:
+        checkup_every: A check-up runs before the first pass, and after each so many.
+        checkup: Its steps. By default they are a full charge and a slow discharge at 25 °C.
     """
 
     times: int
     steps: tuple["Step | Repeat", ...]
     until: str | tuple[Until, ...] = ()
+    checkup_every: int | None = None
+    checkup: tuple["Step | Repeat", ...] = ()
 
     def __post_init__(self) -> None:
-        check_range(self, "times", at_least=1)
+        check_range(self, "times", "checkup_every", at_least=1)
+
+    @property
+    def checkups(self) -> int:
+        """How many check-ups run at most."""
+        return 1 + self.times // self.checkup_every if self.checkup_every else 0
 
     @property
     def limits(self) -> tuple[Until, ...]:
@@ -231,6 +249,13 @@ class Block(NamedTuple):
     end: int
 
 
+class Cycle(NamedTuple):
+    """A pass of an outermost repeat, or else a check-up, whose steps lie before the place `end`."""
+
+    end: int
+    is_checkup: bool = False
+
+
 def unroll(
     protocol: Sequence[Step | Repeat], place: int = 0, blocks: tuple[Block, ...] = ()
 ) -> Iterator[tuple[Step, tuple[Block, ...]]]:
@@ -238,19 +263,44 @@ def unroll(
     for item in protocol:
         if isinstance(item, Step):
             yield item, blocks
-            place += 1
-            continue
-        length = count_steps(item.steps)
-        own = (Block(item, place, place + item.times * length),) if item.until else ()
-        for _ in range(item.times):
-            yield from unroll(item.steps, place, blocks + own)
+        else:
+            own = (Block(item, place, place + count_steps([item])),) if item.until else ()
+            for start, steps, _ in _passes(item, place):
+                yield from unroll(steps, start, blocks + own)
+        place += count_steps([item])
+
+
+def cycles(protocol: Sequence[Step | Repeat]) -> Iterator[Cycle | None]:
+    """The cycle of each step that `unroll` gives; None for a step outside any repeat."""
+    place = 0
+    for item in protocol:
+        if isinstance(item, Step):
+            yield None
+        else:
+            for start, steps, is_checkup in _passes(item, place):
+                count = count_steps(steps)
+                yield from [Cycle(start + count, is_checkup)] * count
+        place += count_steps([item])
+
+
+def _passes(repeat: Repeat, place: int) -> Iterator[tuple[int, Sequence[Step | Repeat], bool]]:
+    """Each pass and check-up: its first place, its steps, and whether it is a check-up."""
+    length, checkup = count_steps(repeat.steps), count_steps(repeat.checkup)
+    for done in range(repeat.times + 1):
+        if repeat.checkup_every and done % repeat.checkup_every == 0:
+            yield place, repeat.checkup, True
+            place += checkup
+        if done < repeat.times:
+            yield place, repeat.steps, False
             place += length
 
 
 def distinct_steps(protocol: Sequence[Step | Repeat]) -> Iterator[Step]:
     """Each step as it is written, once however often it repeats."""
     for item in protocol:
-        yield from [item] if isinstance(item, Step) else distinct_steps(item.steps)
+        yield from (
+            [item] if isinstance(item, Step) else distinct_steps((*item.steps, *item.checkup))
+        )
 
 
 def least_duration(protocol: Sequence[Step | Repeat], period_s: float | None = None) -> float:
@@ -266,4 +316,9 @@ def least_duration(protocol: Sequence[Step | Repeat], period_s: float | None = N
 
 def count_steps(protocol: Sequence[Step | Repeat]) -> int:
     """How many steps run at most, without unrolling them."""
-    return sum(1 if isinstance(s, Step) else s.times * count_steps(s.steps) for s in protocol)
+    return sum(
+        1
+        if isinstance(s, Step)
+        else s.times * count_steps(s.steps) + s.checkups * count_steps(s.checkup)
+        for s in protocol
+    )

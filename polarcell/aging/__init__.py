@@ -3,26 +3,34 @@
 LLI is in percent of the fresh lithium inventory, except in `threshold`, which follows its paper.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal, Unpack
+from typing import TYPE_CHECKING, Literal, Unpack
 
 from ..cells.library import load_cell
 from ..models.aging.aged_cell import age_cell, cell_electrodes, cell_emulator
 from ..models.aging.emulator import Emulation, Emulator
+from ..models.aging.fade import Fade
 from ..models.aging.half_cells import Curve, Electrodes, measured_electrodes
 from ..models.aging.modes import Aging, Design, Threshold, inventory_lli, plating_threshold
 from ..models.cell.declaration import Cell
 from ..models.errors import InputError, Notice
+from ..models.types import Comm
 from ..postprocess.aging.checkups import AgingFit, fit_curves
+from ..postprocess.run.result import Result, SweepResult, load
 from ..readers.declarations import build
+from ..readers.fade import read_fade
 from ..readers.tables.roles import TableOptions, layout
 from ._files import read_curve, read_half_cell
 
+if TYPE_CHECKING:
+    from ..case.declaration import Case
+    from ._rates import Bounds, RatesFit
+
 __all__ = [
-    "Aging", "AgingFit", "Curve", "Emulation", "Emulator", "Threshold",
-    "age_cell", "emulator", "fit", "plot", "read_curve", "threshold",
+    "Aging", "AgingFit", "Curve", "Emulation", "Emulator", "Fade", "Threshold",
+    "age_cell", "emulator", "fit", "plot", "rates", "read_curve", "threshold",
 ]  # fmt: skip
 
 type Source = Curve | str | Path
@@ -103,7 +111,7 @@ def emulator(
 
 
 def fit(
-    curves: Sequence[Source],
+    curves: Sequence[Source] | Result | str | Path,
     *,
     negative: Source | None = None,
     positive: Source | None = None,
@@ -116,7 +124,8 @@ def fit(
     """The degradation modes of each curve. No starting guess is needed.
 
     Args:
-        curves: Slow charges or discharges of one cell, with the fresh one first.
+        curves: Slow charges or discharges of one cell, with the fresh one first. Or a run with
+            check-ups, or its folder, which also gives the cell.
         negative: The negative electrode's curve against lithium,
         positive: and the positive's.
         cell: Or else a cell, whose open-circuit potentials are the half-cells.
@@ -126,7 +135,13 @@ def fit(
         reading: As for `read_curve`. A quantity such as "negative.voltage" is of one half-cell's
             file, and a plain "voltage" is of the cell's own curves, as is `sheet`.
     """
-    if isinstance(curves, Curve | str | Path) or len(curves) == 0:
+    if run := _run_of(curves):
+        curves, overpotential = run.checkups, True  # Even a slow discharge has some.
+        if run.folder and not (cell or negative or positive):
+            cell = run.folder / "cell.toml"
+        if cell is not None and _cell(cell, None).has_hysteresis:  # type: ignore[union-attr]
+            history = history or run.summary.get("checkups", {}).get("direction")
+    if isinstance(curves, Curve | str | Path | Result) or len(curves) == 0:
         raise InputError("curves must be a list of one or more curves, with the fresh one first")
     if cycles is not None and len(cycles) != len(curves):
         raise InputError(
@@ -156,6 +171,63 @@ def fit(
     return fit_curves(electrodes, read, overpotential)
 
 
+def rates(
+    case: "Case | str | Path",
+    checkups: Fade | str | Path | Sequence[Fade | str | Path],
+    vary: "Sequence[str] | Mapping[str, Bounds]" = (),
+    *,
+    held_out: Sequence[int] = (),
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    progress: Callable[[float], None] | None = None,
+    comm: Comm | None = None,
+    **reading: Unpack[TableOptions],
+) -> "RatesFit":
+    """Fit values of a case's `[degradation]` to measured check-ups. Under `mpirun`, on all ranks.
+
+    Args:
+        case: The cell, the test's protocol, and the first values.
+        checkups: Tables of health or modes by age. A sweep needs one for each of its members.
+        vary: Keys such as "sei.activation_energy_J_mol", perhaps each with its bounds. By default,
+            the one rate of each mechanism that is on.
+        held_out: The tables, counted from 1, that are predicted and not fitted.
+        out: A folder for the fitted case, `rates.json` and a figure.
+        overwrite: Replace those files.
+        progress: Called with the share of the work that is done.
+        comm: The MPI communicator to work on, if not all ranks.
+        reading: How to read the tables, where that is unclear.
+    """
+    from ..case.read import as_case
+    from ..case.write import write_case
+    from ..postprocess.aging.plots import plot_rates
+    from ..runs.guards import case_inputs, claim_files
+    from ..runtime.collective import on_root
+    from ..runtime.files import write_json
+    from ..runtime.launch import world
+    from ._rates import fit_rates
+
+    def write(folder: Path) -> None:
+        write_case(found.case, folder)
+        plot_rates(found.lives, folder / "rates.svg")
+        write_json(folder / "rates.json", found.summary)
+
+    given = [checkups] if isinstance(checkups, Fade | str | Path) else checkups
+    fades = [each if isinstance(each, Fade) else read_fade(each, **reading) for each in given]
+    own, comm = as_case(case), world() if comm is None else comm
+    if out is not None:
+        files, inputs = ("case.toml", "cell.toml", "rates.json", "rates.svg"), case_inputs(own)
+        on_root(comm, lambda: claim_files(Path(out), files, overwrite, inputs))
+    keys = (
+        vary
+        if isinstance(vary, Mapping)
+        else dict.fromkeys([vary] if isinstance(vary, str) else vary)
+    )
+    found = fit_rates(own, fades, keys, held_out, comm, progress or (lambda _: None))
+    if out is not None:
+        on_root(comm, lambda: write(Path(out)))
+    return found
+
+
 def plot(result: AgingFit | tuple[Emulation, Emulation], folder: str | Path) -> None:
     """Draw a fit, or a fresh and an aged emulation, as SVG files in a folder."""
     from ..postprocess.aging.plots import plot_emulation, plot_fit
@@ -164,6 +236,17 @@ def plot(result: AgingFit | tuple[Emulation, Emulation], folder: str | Path) -> 
         plot_fit(result, Path(folder))
     else:
         plot_emulation(*result, Path(folder))
+
+
+def _run_of(curves: object) -> Result | None:
+    """The run that stands in place of a list of curves, if one does."""
+    only = curves[0] if isinstance(curves, list | tuple) and len(curves) == 1 else curves
+    run = load(only) if isinstance(only, str | Path) and Path(only).is_dir() else only
+    if isinstance(run, SweepResult):
+        raise InputError(f"{run.folder or 'this'} is a sweep; give one of its members")
+    if isinstance(run, Result) and not run.checkups:
+        raise InputError("the run has no check-ups; give its repeat a checkup_every")
+    return run if isinstance(run, Result) else None
 
 
 def _given(**values: float | None) -> dict[str, float]:

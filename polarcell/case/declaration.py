@@ -14,11 +14,13 @@ from ..meshes.geometry import Geometry
 from ..models.aging.aged_cell import age_cell, aging_warnings
 from ..models.aging.modes import Aging
 from ..models.cell.declaration import Cell, Extras, Plating
+from ..models.cell.degradation import Degradation
 from ..models.cell.uncertainty import Uncertainty
 from ..models.cell.winding import Winding
 from ..models.errors import InputError
 from ..models.heat.surroundings import Thermal
 from ..models.numerics import Numerics
+from ..models.protocol.checkups import with_storage_periods
 from ..models.protocol.steps import Repeat, Step
 from ..models.types import Document, DocumentView
 from ..readers.declarations import build
@@ -88,6 +90,7 @@ class Case:
             sets the branch of any hysteresis. By default, the cell's file does.
         uncertainty: The band on plating, and the confidence that a design keeps.
         winding: The strip, its foils and its tabs. None if the foils are ideal.
+        degradation: How the cell wears during the run. True turns on every mechanism.
         base_dir: The folder that relative paths start from.
         warnings: What is valid but perhaps not meant.
     """
@@ -109,6 +112,7 @@ class Case:
     history: History | None
     uncertainty: Uncertainty
     winding: Winding | None
+    degradation: Degradation | None
     base_dir: Path = field(compare=False, repr=False)
     warnings: tuple[str, ...] = field(init=False, compare=False)
     _origin: Origin = field(compare=False, repr=False)
@@ -133,6 +137,7 @@ class Case:
         history: History | None = None,
         uncertainty: Uncertainty | DocumentView | None = None,
         winding: Winding | DocumentView | None = None,
+        degradation: Degradation | DocumentView | bool | None = None,
         base_dir: str | Path = ".",
         _origin: Origin | None = None,
     ) -> None:
@@ -153,7 +158,7 @@ class Case:
             numerics,
             output,
         )
-        later = sweep, title, published, history, uncertainty, winding
+        later = sweep, title, published, history, uncertainty, winding, degradation
         given = {key: _as_given(key, value, _origin) for key, value in zip(KEYS, (*values, *later))}
         base_dir, notes = Path(base_dir).absolute(), list[str]()
         given["thermal"] = with_files_read(given["thermal"], base_dir, notes.append)
@@ -191,6 +196,8 @@ def _as_given(key: str, value: object, origin: Origin | None) -> object:
     """`replace` hands back the very objects that a case holds; those stand for what was given."""
     if origin and value is origin.final[key]:
         return origin.given[key]
+    if key == "degradation" and isinstance(value, Mapping):
+        return nest(value, keep_empty=True)  # An empty table turns its mechanism on.
     return nest(value) if isinstance(value, Mapping) and key not in ("protocol", "sweep") else value
 
 
@@ -222,13 +229,18 @@ def _finish(given: DocumentView, file: CellFile, base_dir: Path) -> tuple[Docume
         return {} if given[key] is None else given[key]
 
     parameters = flatten(build(Document, table("parameters"), "parameters"))
-    fresh = final_cell(file.cell, table("extras"), given["plating"], parameters)
+    fresh = final_cell(
+        file.cell, table("extras"), given["plating"], given["degradation"], parameters
+    )
     history = build(History | None, given["history"], "history")
     aging = build(Aging, table("aging"), "aging")
     with located("aging"):
         cell = replace(age_cell(fresh, aging).after(history), _finished=())
     cell = replace(cell, _finished=(cell,))
     protocol = parse_protocol(given["protocol"], base_dir)
+    output = build(Output, table("output"), "output")
+    if cell.wears:
+        protocol = with_storage_periods(protocol, output.period_s)
     thermal = final_thermal(table("thermal"), file.state, protocol)
     check_laws(cell, thermal.initial_K)
     uncertainty = build(Uncertainty, table("uncertainty"), "uncertainty")
@@ -242,13 +254,14 @@ def _finish(given: DocumentView, file: CellFile, base_dir: Path) -> tuple[Docume
         "geometry": final_geometry(given["geometry"], base_dir),
         "extras": cell.extras,
         "plating": cell.plating,
+        "degradation": cell.degradation,
         "parameters": parameters,
         "aging": aging,
         "history": history,
         "uncertainty": uncertainty,
         "winding": build(Winding | None, given["winding"], "winding"),
         "numerics": build(Numerics, table("numerics"), "numerics"),
-        "output": build(Output, table("output"), "output"),
+        "output": output,
         "sweep": final_sweep(table("sweep")),
         "title": build(str, given["title"], "title"),
         "published": build(Published | None, given["published"], "published"),

@@ -14,7 +14,7 @@ from ..models.types import Document, DocumentView
 from ..readers.declarations import hints, join, to_data
 from ..readers.dotted import flatten, get_value, nest, overlap, replace_values, split
 
-_CHANGES = "extras", "plating", "parameters", "aging"
+_CHANGES = "extras", "plating", "degradation", "parameters", "aging"
 # The values of each material that a case's key works out.
 _SET_BY = {
     "aging": ("active_fraction", "min_stoichiometry", "max_stoichiometry"),
@@ -49,9 +49,10 @@ def with_edited_cell(
             changes |= {table: None} if given[table] is before[table] else {}
     if any(given[key] is not before[key] for key in _CHANGES):  # New changes start from the edit.
         return changes | {key: None for key in _CHANGES if given[key] is before[key]}
-    if any(overlap(key, "plating") for key in keys):
-        keys = [key for key in keys if not overlap(key, "plating")] + ["plating"]
-        changes["plating"] = None
+    for table in ("plating", "degradation"):
+        if any(overlap(key, table) for key in keys):
+            keys = [key for key in keys if not overlap(key, table)] + [table]
+            changes[table] = None
     for table, prefix in (("parameters", ""), ("extras", "extras")):
         old = given[table] or {}
         flat = flatten(to_data(old) if is_dataclass(old) else old)

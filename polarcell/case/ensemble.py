@@ -33,7 +33,7 @@ def ensemble_cases(case: Case | str | Path, *, ranges: bool = False) -> list[Cas
     case = as_case(case)
     changes: list[Document] = [{"cell": file} for file in member_files(case._origin.file)]
     if ranges:
-        held = dict.fromkeys(("extras", "plating", "parameters", "uncertainty"))
+        held = dict.fromkeys(("extras", "plating", "degradation", "parameters", "uncertainty"))
         state = case._origin.file.state
         changes = [{"cell": CellFile(cell, state), **held} for cell in fresh_members(case)]
     if not changes:
@@ -66,5 +66,8 @@ def basis_of(case: Case) -> Basis:
     """What the case's members are drawn from."""
     fresh, filed = case._origin.fresh, case._origin.file.cell
     sources = frozenset(each.source for each in cell_ranges(fresh, case.uncertainty.ranges))
-    same = replace(fresh, plating=filed.plating) == filed and case.aging == Aging()
+    same = (
+        replace(fresh, plating=filed.plating, degradation=filed.degradation) == filed
+        and case.aging == Aging()
+    )
     return Basis(case.cell, bool(fresh.calibration and fresh.calibration.size), sources, not same)

@@ -71,6 +71,8 @@ def _tidy(data: Document) -> Document:
     """One spelling for keys, which TOML lets a user quote, dot or nest."""
     sweep = flatten(build(Document, data.pop("sweep", {}), "sweep"))
     whole = {k: v for k, v in data.items() if v == {} or k == "protocol"}
+    wear = {k: data.pop(k) for k in [*data] if split(k)[0] == "degradation"}
+    whole |= nest(wear, keep_empty=True)
     return nest({k: v for k, v in data.items() if k not in whole}) | whole | {"sweep": sweep}
 
 
@@ -85,7 +87,7 @@ def _override(data: Document, key: str, value: object) -> Document:
     if is_path and isinstance(value, str | Path) and is_file(Path(value)):
         value = str(Path(value).absolute())
     if isinstance(value, Mapping) and table != "protocol":
-        value = nest(value)
+        value = nest(value, keep_empty=table == "degradation")
     sweep = {swept: values for swept, values in data["sweep"].items() if not overlap(swept, key)}
     return assign(data, key, value) | {"sweep": sweep}
 
@@ -111,7 +113,7 @@ def _declare(data: Document, path: Path) -> Case:
 def _check_placement(data: DocumentView) -> None:
     """In TOML, a key written below a table's heading belongs to that table."""
     tables = "thermal", "geometry", "extras", "parameters", "aging", "numerics", "output"
-    for table in (*tables, "uncertainty", "winding"):
+    for table in (*tables, "uncertainty", "winding", "degradation"):
         for key in ("soc", "protocol", "title", "history"):
             if isinstance(data.get(table), Mapping) and key in data[table]:
                 raise InputError(f"unknown key '{table}.{key}'; move {key} above the first [table]")

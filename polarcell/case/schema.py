@@ -27,6 +27,7 @@ def case_schema() -> Document:
         "soc": {"anyOf": [{"type": "number", "minimum": 0, "maximum": 1}, _VOLTS]},
         "protocol": {"anyOf": [{"type": "string"}, {"type": "array", "items": _ITEM}]},
         "plating": {"anyOf": [{"type": "boolean"}, _schema(types["plating"])]},
+        "degradation": {"anyOf": [{"type": "boolean"}, _schema(types["degradation"])]},
         "parameters": {"type": "object"},
         "sweep": {"type": "object", "additionalProperties": {"type": ["array", "object"]}},
     }
@@ -36,6 +37,7 @@ def case_schema() -> Document:
         "repeat": {"type": "integer", "minimum": 1},
         "steps": {"type": "array", "items": _ITEM},
     }
+    checkups = {"checkup_every": block["repeat"], "checkup": block["steps"]}
     step = _schema(Step)
     limits = step["properties"]["until"]["items"]
     until = {
@@ -51,7 +53,11 @@ def case_schema() -> Document:
         **_table(keys, [], Case),
         "$defs": {
             "step": {
-                "anyOf": [{"type": "string"}, _table(block | {"until": until}, [*block]), step]
+                "anyOf": [
+                    {"type": "string"},
+                    _table(block | checkups | {"until": until}, [*block]),
+                    step,
+                ]
             }
         },
     }

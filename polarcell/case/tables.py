@@ -14,7 +14,8 @@ from ..cells.cell_file import State
 from ..meshes.geometry import Geometry
 from ..models.cell.balance import crossing
 from ..models.cell.declaration import Cell, Extras, Plating
-from ..models.errors import InputError, Notice, check_range
+from ..models.cell.degradation import RATES, Degradation
+from ..models.errors import FieldError, InputError, Notice, check_range
 from ..models.heat.surroundings import Thermal
 from ..models.protocol.drive import Profile
 from ..models.protocol.steps import Repeat, Step, distinct_steps, least_duration
@@ -43,6 +44,8 @@ class Output:
         fields: Whether to write the ParaView files.
         checkpoint_period_s: The time on the clock between checkpoints.
         polarization_stages: Whether the report has the figures and the index P_dpe of Li et al.
+        cycles: The cycles whose rows and frames are written: a list, or a number for each so many.
+            The first always is. By default, all are.
     """
 
     period_s: float = 5.0
@@ -50,14 +53,27 @@ class Output:
     fields: bool = True
     checkpoint_period_s: float = 60.0
     polarization_stages: bool = False
+    cycles: int | tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
         check_range(self, "period_s", "field_period_s", above=0)
         check_range(self, "checkpoint_period_s", at_least=0)
+        if isinstance(self.cycles, list | range):
+            object.__setattr__(self, "cycles", tuple(self.cycles))
+        if self.cycles is not None and min(np.ravel(self.cycles), default=1) < 1:
+            raise FieldError("cycles count from 1")
+
+    def keeps(self, cycle: int) -> bool:
+        """Whether a cycle's rows and frames are written."""
+        if isinstance(self.cycles, tuple):
+            return cycle == 1 or cycle in self.cycles
+        return cycle == 1 or cycle % (self.cycles or 1) == 0
 
 
 def check_output_size(output: Output, protocol: Sequence[Step | Repeat]) -> None:
     """Refuse periods that would write too much, going by the steps that have a fixed time."""
+    if output.cycles is not None:  # The run itself counts the rows of the cycles that it keeps.
+        protocol = [replace(s, times=1) if isinstance(s, Repeat) else s for s in protocol]
     seconds = least_duration(protocol)
     own = any(step.period_s for step in distinct_steps(protocol))
     rows = "the steps' periods" if own else f"output.period_s = {output.period_s:g}"
@@ -72,8 +88,10 @@ def check_output_size(output: Output, protocol: Sequence[Step | Repeat]) -> None
             )
 
 
-def final_cell(cell: Cell, extras: object, plating: object, parameters: DocumentView) -> Cell:
-    """The cell with a case's `[extras]`, `[plating]` and `[parameters]` in it."""
+def final_cell(
+    cell: Cell, extras: object, plating: object, degradation: object, parameters: DocumentView
+) -> Cell:
+    """The cell with a case's `[extras]`, `[plating]`, `[degradation]` and `[parameters]` in it."""
     for key in extras if isinstance(extras, Mapping) else ():
         if f"extras.{key}" in parameters:
             raise InputError(f"extras.{key} and parameters.extras.{key} are both set; keep one")
@@ -81,6 +99,15 @@ def final_cell(cell: Cell, extras: object, plating: object, parameters: Document
     if plating is not None:
         plating = {"enabled": plating} if isinstance(plating, bool | np.bool_) else plating
         cell = replace(cell, plating=build(Plating, plating, "plating", cell.plating))
+    if isinstance(degradation, bool | np.bool_):
+        every: Document = (
+            {} if cell.degradation or not degradation else {part: {} for part in RATES}
+        )
+        degradation = {"enabled": degradation, **every}
+    if degradation is not None:
+        cell = replace(
+            cell, degradation=build(Degradation, degradation, "degradation", cell.degradation)
+        )
     return replace_values(cell, parameters, "parameters")
 
 

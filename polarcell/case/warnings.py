@@ -72,6 +72,7 @@ def case_warnings(
             f"step's {first:g} °C; set thermal.initial_C to say which is meant"
         )
         yield Notice(words, "first_step_temperature", step_celsius=first, start_celsius=start)
+    yield from _wear_warnings(fresh)
     if final["winding"] and extras.contact_resistance_ohm:
         words = (
             f"the cell's contact resistance of {1e3 * extras.contact_resistance_ohm:.3g} mΩ is "
@@ -145,6 +146,22 @@ def unused_keys(final: DocumentView) -> dict[str, str]:
 
 def _no_effect(key: str, reason: str) -> Notice:
     return Notice(f"{key} has no effect {reason}", "no_effect", key=key)
+
+
+def _wear_warnings(cell: Cell) -> Iterator[Notice]:
+    if not (cell.wears and (wear := cell.degradation)):
+        return
+    yield from wear.warnings()
+    plates = cell.plating and cell.plating.enabled
+    if not (wear.sei or wear.negative or wear.positive or (plates and wear.pores)):
+        yield _no_effect("degradation", "without a table such as [degradation.sei]")
+    for side in ("negative", "positive"):
+        if (loss := getattr(wear, side)) and getattr(cell, side).blend and not loss.blend:
+            words = (
+                f"every material of the {side} electrode cracks by the same values; give the "
+                f"others their own in degradation.{side}.blend"
+            )
+            yield Notice(words, "default_used", key=f"degradation.{side}.blend")
 
 
 def _repeat_warnings(protocol: Sequence[Step | Repeat]) -> Iterator[Notice]:

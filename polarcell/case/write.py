@@ -24,9 +24,9 @@ from .warnings import stated_keys, unused_keys
 
 # The tables whose defaults depend on another, and so differ between the members that sweep it.
 _FOLLOWERS = {
-    "cell": ("soc", "thermal", "extras", "plating"),
+    "cell": ("soc", "thermal", "extras", "plating", "degradation"),
     "thermal": ("geometry", "soc"),
-    "parameters": ("extras", "plating", "soc"),
+    "parameters": ("extras", "plating", "degradation", "soc"),
     "aging": ("soc",),
     "history": ("soc",),
     "protocol": ("thermal", "soc"),

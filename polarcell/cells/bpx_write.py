@@ -343,6 +343,8 @@ def _other_losses(file: CellFile, names: Container[str]) -> Iterator[str]:
             yield f"{key} is left out"
     if cell.plating:
         yield "plating is left out"
+    if cell.degradation:
+        yield "degradation is left out"
     if cell.calibration:
         yield "[calibration] is left out, so the band on plating will rest on default ranges"
     if any(law != replace(law, valid_x=None, valid_K=None) for _, _, law in cell.laws()):

@@ -129,7 +129,9 @@ def emulate(
 def fit(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FRESH AGED...", help="Slow charges or discharges of one cell."),
+        typer.Argument(
+            metavar="FRESH AGED...", help="Slow curves of one cell, or the folder of a run."
+        ),
     ],
     negative: Negative = None,
     positive: Positive = None,
@@ -216,6 +218,7 @@ def say_emulation(summary: Document) -> None:
         "",
         f"Plating starts at a LAM_NE of {summary['plating_onset_percent']:.2f} %; "
         f"the paper's threshold is {summary['plating_threshold_percent']:.2f} %.",
+        f"The full anode reaches 0 V, where metal must form, at {summary['metal_onset_percent']:.2f} %.",
         _both_conventions(summary["lli_percent"], summary["lli_of_positive_percent"]),
     )
 

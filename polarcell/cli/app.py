@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import aging, cell, charging, data, fit, impedance, run, sensor, tools, waveform
+from . import aging, aging_rates, cell, charging, data, fit, impedance, run, sensor, tools, waveform
 from .table_flags import with_table_flags
 
 app = typer.Typer(
@@ -68,6 +68,6 @@ _add_group(
 )
 _add_group(
     "aging",
-    "Degradation modes and the plating threshold.",
-    *(aging.threshold, aging.emulate, aging.fit),
+    "Degradation modes, the plating threshold, and rates of wear.",
+    *(aging.threshold, aging.emulate, aging.fit, aging_rates.rates),
 )

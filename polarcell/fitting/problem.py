@@ -104,7 +104,13 @@ class Problem:
 
     def case_from(self, values: Mapping[str, float], start: FitRecord, **changes: Any) -> Case:
         """The case with these values, from a record's start."""
-        applied: Document = {"parameters": {}, "extras": {}, "plating": None, "protocol": ()}
+        applied: Document = {
+            "parameters": {},
+            "extras": {},
+            "plating": None,
+            "degradation": None,
+            "protocol": (),
+        }
         changes = applied | self._start(values, start) | changes
         return replace(self.case, cell=self.cell_at(values), **changes)
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import is_dataclass
 from typing import Any
 
+from ..models.cell.degradation import RATES
 from ..models.cell.laws import Law
 from ..models.errors import InputError
 from ..models.heat.surroundings import FACES
@@ -45,22 +46,25 @@ def overlap(first: str, second: str) -> bool:
     return all(a == b for a, b in zip(split(first), split(second)))
 
 
-def flatten(table: DocumentView, key: str = "") -> Document:
+def flatten(table: DocumentView, key: str = "", keep_empty: bool = False) -> Document:
     """Nested tables as one, with dotted keys."""
     flat: Document = {}
     for name, value in table.items():
         dotted = join(key, ".".join(split(name)))
-        inner = flatten(value, dotted) if isinstance(value, Mapping) else {dotted: value}
+        is_table = isinstance(value, Mapping) and (value or not keep_empty)
+        inner = flatten(value, dotted, keep_empty) if is_table else {dotted: value}
         if twice := inner.keys() & flat:
             raise InputError(f"{min(twice)} is given twice; keep one")
         flat |= inner
     return flat
 
 
-def nest(table: DocumentView) -> Document:
+def nest(table: DocumentView, keep_empty: bool = False) -> Document:
     """Dotted keys as nested tables."""
     nested: Document = {}
-    for key, value in sorted(flatten(table).items(), key=lambda item: item[0].count(".")):
+    for key, value in sorted(
+        flatten(table, "", keep_empty).items(), key=lambda item: item[0].count(".")
+    ):
         nested = assign(nested, key, value)
     return nested
 
@@ -85,6 +89,9 @@ def _long_form(value: Any, name: str, key: str) -> Document:
     """The table that a bare value is short for: the same on each face, or a law's value."""
     if value is None:
         return {}
+    if key in ("plating", "degradation") and isinstance(value, bool):
+        every = RATES if key == "degradation" and value else ()
+        return {"enabled": value, **{part: {} for part in every}}
     if name in FACES:
         return dict.fromkeys(FACES, value)
     if name in hints(Law):

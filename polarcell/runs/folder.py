@@ -23,11 +23,12 @@ from ..runtime.collective import on_root
 from ..runtime.files import write_json
 from .guards import unwritable
 
-LOCK = ".lock"
+LOCK, WORN = ".lock", "worn"
 RESULTS = (
     *("timeseries.csv", BAND_FILE, "sweep.csv", "report.html"),
     *("thermal.xdmf", "thermal.h5", "electrodes.xdmf", "electrodes.h5"),
-    *("winding.xdmf", "winding.h5"),
+    *("winding.xdmf", "winding.h5", "cycles.csv", "checkups/cycle-*.csv"),
+    *(f"{WORN}/mesh/*", f"{WORN}/case.toml", f"{WORN}/cell.toml"),
     *("figures/*.svg", "figures/*.png", "checkpoint/*"),
     *(".*.part", "figures/.*.part", ".*.partial"),  # Drafts; the last as release 0.1 named them.
 )

@@ -36,6 +36,7 @@ class Frames:
         self._period, self._wanted = runner.case.output.field_period_s, runner.case.output.fields
         saved = saved or {"count": 0, "last": -1.0}
         self._count, self._last = saved["count"], saved["last"]
+        self._passed, self._is_kept = saved.get("passed", -1.0), True  # Of cycles that get none.
         self._electrodes: ElectrodeWriter | None = None
         self._thermal: ThermalWriter | None = None
         self._winding: WindingWriter | None = None
@@ -52,15 +53,20 @@ class Frames:
     def state(self) -> Saved:
         """What a resumed run needs. Collective."""
         on_root(self._comm, self._flush)
-        return {"count": self._count, "last": self._last}
+        return {"count": self._count, "last": self._last, "passed": self._passed}
 
     def see(self, event: Sample | StepEnd) -> None:
         """Write the frames that the simulation has just passed."""
         if not self._wanted:
             return
         if isinstance(event, StepEnd):
-            if event.duration >= self._period_at(event.start) or event.reason == "stopped":
+            is_long = event.duration >= self._period_at(event.start)
+            if (is_long and self._is_kept) or event.reason == "stopped":
                 self.finish()
+            return
+        self._is_kept = event.kept
+        if not event.kept:
+            self._passed = event.start + event.time
             return
         while (time := self._next()) <= event.start + event.time:
             self._write(time, *self._simulation.split.interpolate(time - event.start, event.order))
@@ -92,8 +98,8 @@ class Frames:
         return self._period or FIRST_PERIOD_S * 2**doublings
 
     def _next(self) -> float:
-        period = self._period_at(self._last)
-        return 0.0 if self._last < 0 else period * (math.floor(self._last / period + 1e-9) + 1)
+        period = self._period_at(last := max(self._last, self._passed))
+        return 0.0 if last < 0 else period * (math.floor(last / period + 1e-9) + 1)
 
     def _open_electrodes(self, folder: Path, names: list[str], segments: list[str]) -> None:
         mesh = self._simulation.model.sandwich.mesh

@@ -6,12 +6,14 @@ from ..models.cell.uncertainty import Band
 from ..models.errors import InputError, Notice
 from ..models.protocol.steps import distinct_steps
 from ..models.signals import Saved
-from ..models.types import Comm, Document
+from ..models.types import Comm, Document, DocumentView
 from ..postprocess.run.risk import gradient_warnings, plating_risk, without_band
 from ..solvers.simulation import Simulation
 from ..solvers.uncertainty.governor import Governor
 from ..solvers.uncertainty.history import LoadHistory
 from ..solvers.uncertainty.replay import replay
+
+WORN = 1.0  # The points of health that a run may lose before its band cannot vouch for it.
 
 
 class Risk:
@@ -64,13 +66,22 @@ class Risk:
         elif history is not None:
             self._why = "no step ran"
 
-    def answer(self, lowest: float, completed: bool) -> tuple[Document, list[Notice]]:
+    def answer(
+        self, lowest: float, completed: bool, wear: DocumentView | None = None
+    ) -> tuple[Document, list[Notice]]:
         """The summary's `plating_risk` and its warnings, given the run's lowest anode potential."""
         if self.band is None:
             return without_band(lowest if lowest < float("inf") else None, self._why), []
         model, zones = self._case.thermal.model, self._simulation.model.sharing.zones
         zones = zones if model == "3d" else 1  # A winding's segments then have one temperature.
         doubt = "" if completed else "the run stopped before the end of its protocol"
+        if (
+            wear
+            and self._case.cell.wears
+            and wear["first_soh_percent"] - wear["soh_percent"] > WORN
+        ):
+            fresh = "the members do not wear, so the band leaves out any doubt of the rates of wear"
+            doubt = "; ".join(filter(None, [doubt, fresh]))
         risk = plating_risk(self.band, basis_of(self._case), lowest, doubt, zones)
         warnings = list(gradient_warnings(self.band, model, zones))
         if self._idle:

@@ -10,15 +10,19 @@ from ..case.declaration import Case
 from ..case.published import published_summary
 from ..case.tables import MAX_ROWS
 from ..case.winding import strip_of
+from ..models.aging.health import Health
 from ..models.errors import InputError, Notice, SolverError
-from ..models.protocol.steps import count_steps, distinct_steps
+from ..models.protocol.checkups import with_checkups
+from ..models.protocol.steps import Repeat, count_steps, distinct_steps
 from ..models.protocol.weather import Weather
 from ..models.signals import INDEX, Sample, Saved, StepEnd
 from ..models.types import Comm, Document
 from ..postprocess.run.columns import ColumnMaker, Columns
+from ..postprocess.run.cycles import Cycles, wear_figures
 from ..postprocess.run.recorder import Recorder
 from ..postprocess.run.result import FORMAT_VERSION
 from ..postprocess.run.warnings import run_warnings
+from ..postprocess.run.wear import wear_summary
 from ..postprocess.run.winding import winding_summary
 from ..runtime.fenics import PETSc, dolfinx
 from ..solvers.heat.build import heat_model
@@ -39,6 +43,7 @@ class Runner:
                 'protocol is missing; add a line such as protocol = ["Charge at 1C until 3.6 V"]'
             )
         self.case, self.warnings = case, list(case.warnings)
+        self._protocol = protocol = with_checkups(case.protocol, case.cell, case.soc)
         options, thermal = case.numerics.petsc_options, case.thermal
         if thermal.model == "isothermal" and thermal.initial_C is not None:
             # A step with no temperature of its own goes back to this one.
@@ -49,7 +54,7 @@ class Runner:
         self.simulation = Simulation(
             case.cell, case.soc, thermal, self.heat, case.numerics, warn, strip, comm
         )
-        rooms = (Weather(thermal, step) for step in (None, *distinct_steps(case.protocol)))
+        rooms = (Weather(thermal, step) for step in (None, *distinct_steps(protocol)))
         self._changing = list(dict.fromkeys(key for room in rooms for key in room.tables))
         self._first = self.simulation.split.signals.copy()
         self._inventory = self.simulation.model.inventory(self.simulation.newest)
@@ -57,15 +62,20 @@ class Runner:
         columns = ColumnMaker(
             self.simulation.model.signals,
             case.cell,
-            case.soc,
+            self.simulation.gauge,
             waveforms,
             bool(strip),
             self._outside,
         )
         period = case.output.period_s
-        self.recorder = Recorder(columns, period, self._first, lambda _: None)
+        repeats, cycles = any(isinstance(item, Repeat) for item in protocol), None
+        if case.cell.wears or repeats:
+            self.simulation.health = _health(case)
+        if repeats:
+            cycles = Cycles(self.simulation.model.signals.names, case.cell, self.simulation.health)
+        self.recorder = Recorder(columns, period, self._first, lambda _: None, cycles)
         self.risk = Risk(case, self.simulation, comm, band)
-        self._steps = count_steps(case.protocol)
+        self._steps = count_steps(protocol)
 
     def close(self) -> None:
         """Release the solvers."""
@@ -74,8 +84,8 @@ class Runner:
     def events(self) -> Iterator[Sample | StepEnd]:
         """The rest of the simulation."""
         period, recorder = self.case.output.period_s, self.recorder
-        for event in self.simulation.run(self.case.protocol, period):
-            if isinstance(event, Sample):
+        for event in self.simulation.run(self._protocol, period, self.case.output.keeps):
+            if isinstance(event, Sample) and event.kept:
                 coming = (event.time - max(recorder.recorded, 0)) / (event.period or period)
                 if recorder.rows + coming > MAX_ROWS:
                     words = f"the run would pass {MAX_ROWS:,} rows; raise output.period_s"
@@ -91,7 +101,8 @@ class Runner:
         findings, simulation = self.recorder.findings.summary(), self.simulation
         warnings = [*self.warnings, *run_warnings(findings), *simulation.diagnostics.warnings()]
         lowest = findings["peaks"]["min_anode_potential_volt"]
-        risk, remarks = self.risk.answer(lowest, stop_reason == FINISHED)
+        wear = self._wear()
+        risk, remarks = self.risk.answer(lowest, stop_reason == FINISHED, wear.get("wear"))
         warnings += remarks
         return {
             "format_version": FORMAT_VERSION,
@@ -113,6 +124,8 @@ class Runner:
             **self._winding(),
             "duration_s": simulation.start + simulation.time,
             "plating_risk": risk,
+            **wear,
+            **(self.recorder.cycles.summary() if self.recorder.cycles else {}),
             **findings,
             **published_summary(self.case),
             "solver": simulation.controller.counts,
@@ -157,6 +170,14 @@ class Runner:
         facts["outside_celsius"] = [low, high] if low < high else []
         return {key: value for key, value in facts.items() if value}
 
+    def _wear(self) -> Document:
+        simulation, cell, cycles = self.simulation, self.case.cell, self.recorder.cycles
+        if not (simulation.health and simulation.model.signals.lost):
+            return {}
+        first, last = (wear_figures(s, cell, simulation.health) for s in ({}, simulation.reading))
+        last["least_negative_porosity"] = simulation.least_porosity()
+        return {"wear": wear_summary(first, last, cycles.columns() if cycles else {})}
+
     def _winding(self) -> Document:
         if not (self.strip and (foils := self.simulation.model.network.foils)):
             return {}
@@ -177,6 +198,16 @@ class Runner:
             "heat_made_joule": made,
             "energy_error": (stored + lost - made) / scale if has_balance else None,
         }
+
+
+def _health(case: Case) -> Health | None:
+    """A cell that does not wear may do without, as a half-cell must."""
+    try:
+        return Health(case._origin.fresh, case.aging, case.soc)
+    except InputError:
+        if case.cell.wears:
+            raise
+        return None
 
 
 def versions() -> dict[str, str]:

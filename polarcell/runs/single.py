@@ -9,11 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from ..case.declaration import Case
+from ..case.worn import with_wear
+from ..case.write import write_case
 from ..models.cell.uncertainty import Band
-from ..models.errors import Notice, SolverError
+from ..models.errors import InputError, Notice, SolverError
 from ..models.signals import Sample, StepEnd
 from ..models.types import Comm, Document
 from ..postprocess.run.columns import Columns
+from ..postprocess.run.cycles import write_cycles
 from ..postprocess.run.result import Result, stored_result
 from ..postprocess.run.risk import BAND_FILE, band_columns
 from ..postprocess.run.timeseries import TimeseriesWriter
@@ -22,7 +25,7 @@ from ..runtime.collective import in_step, on_all, on_root, together
 from ..runtime.files import plain, write_columns
 from ..runtime.jobs import answer_others
 from ..solvers import checkpoint
-from .folder import locked, prepare, write_summary
+from .folder import WORN, locked, prepare, write_summary
 from .frames import Frames
 from .runner import FINISHED, Runner
 
@@ -54,7 +57,10 @@ def run_with_band(
         columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
         with together(comm):
             runner.risk.find()
-        return Result(plain(runner.summary(reason)), None, partial(dict, columns)), runner.risk.band
+        cycles = runner.recorder.cycles
+        life = (cycles.columns(), cycles.curves) if cycles else ({}, {})
+        result = Result(plain(runner.summary(reason)), None, partial(dict, columns), life)
+        return result, runner.risk.band
 
 
 def run_in_folder(
@@ -66,7 +72,7 @@ def run_in_folder(
         if earlier is not None and not earlier["resumable"]:
             return stored_result(folder, earlier)
         summary = _Recording(runner, comm, folder, progress).run()
-        on_root(comm, lambda: _finish(folder, summary, runner.risk.band))
+        on_root(comm, lambda: _finish(folder, summary, runner))
         return stored_result(folder, summary)
 
 
@@ -101,13 +107,18 @@ def _start(case: Case, comm: Comm, band: bool) -> Runner:
         return Runner(case, comm, band)
 
 
-def _finish(folder: Path, summary: Document, band: Band | None) -> None:
+def _finish(folder: Path, summary: Document, runner: Runner) -> None:
     if summary["resumable"]:
         with suppress(OSError):  # On a full disk the first summary, which says as much, stays.
             write_summary(folder, summary)
     else:
-        if band is not None:
-            write_columns(folder / BAND_FILE, band_columns(band))
+        if runner.risk.band is not None:
+            write_columns(folder / BAND_FILE, band_columns(runner.risk.band))
+        if runner.recorder.cycles:
+            write_cycles(folder, runner.recorder.cycles)
+        if "wear" in summary:
+            with suppress(InputError):  # A cell may be too far gone to start anything.
+                write_case(with_wear(runner.case, summary["wear"]), folder / WORN)
         write_summary(folder, summary)
         checkpoint.discard(folder)
 
@@ -186,6 +197,8 @@ class _Recording:
 
     def _save(self) -> None:
         on_all(self._comm, self._rows.sync if self._rows else lambda: None)
+        if cycles := self._runner.recorder.cycles:
+            on_root(self._comm, lambda: write_cycles(self._folder, cycles))
         tree = {
             "run": self._runner.state(),
             "bytes": self._rows and self._rows.size,

@@ -35,6 +35,8 @@ class Checkup:
     plating_margin_percent: float
     plating_onset_percent: float
     onset_margin_percent: float
+    metal_onset_percent: float
+    metal_margin_percent: float
     uncertainty: dict[str, float]
     undetermined: tuple[str, ...]
     rmse_mV: float

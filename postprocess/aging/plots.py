@@ -1,6 +1,7 @@
-"""Figures of the emulator and of a fit."""
+"""Figures of the emulator of a fit of modes, and of a fit of rates."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,9 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...models.aging.emulator import Emulation, slope
+from ...models.aging.fade import Fade
 from ...models.aging.half_cells import PLATING_RAMP
 from ...models.aging.modes import LLI_OF_INVENTORY, MODES
-from ..plots.style import BLUE, GREEN, GREY, INK, MUTED, RED, canvas, chart, label, ramp
+from ..plots.style import BLUE, GREEN, GREY, INK, MUTED, PALETTE, RED, canvas, chart, label, ramp
 from .checkups import AgingFit
 
 CHARGE = "Charge (Ah)"
@@ -130,3 +132,21 @@ def plot_margin(fit: AgingFit, path: Path) -> None:
                 cycle, trend, low, high = forecast._band[:, forecast._band[0] <= last]
                 ax.plot(cycle, trend, "--", color=colour, lw=1)
                 ax.fill_between(cycle, low, high, color=colour, alpha=0.15, lw=0)
+
+
+def plot_rates(lives: Sequence[tuple[Fade, str, Mapping[str, np.ndarray]]], path: Path) -> None:
+    """Measured check-ups as points, and the model's lives as lines: dashed where predicted."""
+    names = {"soh_percent": "State of health"} | MODES
+    names = {k: name for k, name in names.items() if any(k in fade.measured for fade, *_ in lives)}
+    axes = {"cycle": ("Cycle", 1), "throughput_ah": ("Throughput (Ah)", 1)}
+    with canvas(path, 3.4 * len(names) + 0.6, 3.6, layout="constrained") as figure:
+        for ax, (key, name) in zip(figure.subplots(1, len(names), squeeze=False)[0], names.items()):
+            for (fade, role, life), color in zip(lives, cycle(PALETTE)):
+                x, unit = axes.get(fade.age, ("Time (days)", 86400))
+                look = "-" if role == "fitted" else "--"
+                text = f"{label(fade.name, 24)}, {role}"
+                ax.plot(life[fade.age] / unit, life[key], look, color=color, label=text)
+                if key in fade.measured:
+                    ax.plot(fade.ages / unit, fade.measured[key], "o", color=color)
+                ax.set(title=f"{name} (%)", xlabel=x)
+        figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3)

@@ -23,6 +23,7 @@ _HUES = {
     "hysteresis": "#6b7a00",
     "double_layer": SKY,
     "film": "#8c564b",
+    "sei": "#444444",
     "plating": "#5b2a86",
     "ripple": "#c9c22e",
     "inductance": INK,

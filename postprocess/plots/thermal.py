@@ -24,6 +24,8 @@ _ZONE_CHARTS = {
     "zone_c_rate": ("Current of each zone, less the mean", "C-rate", 1),
     "zone_soc": ("SOC of each zone, less the mean", "SOC (points)", 100),
     "zone_plated_lithium_ah": ("Plated lithium in each zone", "Lithium (mAh)", 1e3),
+    "zone_negative_porosity": ("Porosity of each zone’s anode", "Porosity (%)", 100),
+    "zone_negative_material_lost_percent": ("Negative material lost in each zone", "Loss (%)", 1),
     "zone_temperature_celsius": ("Temperature of each zone", "Temperature (°C)", 1),
 }
 

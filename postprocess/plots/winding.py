@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...models.types import DocumentView
+from ...models.types import Document, DocumentView
 from ..report.data import read_zones
 from ..report.words import duration, winding_place
 from .series import Curve, Gallery
@@ -20,12 +20,14 @@ _MAPS = {
     "soc": ("State of charge", "%", 100, "cividis", 0.5),
     "temperature_celsius": ("Temperature", "°C", 1, "YlOrRd", 0.2),
     PLATED: ("Plated lithium", "mAh/m²", 1e3, "Purples", 0.0),
+    "negative_porosity": ("Porosity of the anode", "%", 100, "cividis", 0.1),
+    "negative_material_lost_percent": ("Negative material lost", "%", 1, "magma_r", 0.1),
 }
 _SHAPE = 0.27  # A map's height over its width. The strip is far longer than that.
 
 
 def unrolled(gallery: Gallery, folder: Path, curve: Curve, suffix: str = "") -> None:
-    """The frame nearest to the lowest anode potential; of plated lithium, the one with most."""
+    """The frame nearest to the lowest anode potential; of metal, the fullest; of wear, the last."""
     winding = curve.summary.get("winding") or {}
     if not (lowest := winding.get("lowest_anode")) or not (folder / "winding.h5").is_file():
         return
@@ -39,6 +41,7 @@ def unrolled(gallery: Gallery, folder: Path, curve: Curve, suffix: str = "") -> 
             if name == PLATED
             else abs(times - lowest["time_s"]).argmin()
         )
+        frame = -1 if name.startswith("negative_") else frame
         values = scale * frames[frame].reshape(-1, winding["rows"]).T
         if name != ANODE and np.ptp(values) < 1e-6:
             continue
@@ -57,9 +60,10 @@ def unrolled(gallery: Gallery, folder: Path, curve: Curve, suffix: str = "") -> 
 def _mark(ax: Axes, winding: DocumentView, lowest: bool) -> None:
     length, height = winding["length_m"], 1e3 * winding["height_m"]
     for side, edge, marker, color in (("negative", 0, "^", BLUE), ("positive", 1, "v", ORANGE)):
-        look = {"color": color, "clip_on": False, "zorder": 3, "label": f"{side} tabs"}
+        look: Document = {"color": color, "clip_on": False, "zorder": 3, "label": f"{side} tabs"}
         if (tabs := winding[f"{side}_tabs"]) == "tabless":
-            ax.plot([0, length], [edge * height] * 2, lw=4, **look | {"label": f"{side} edge"})
+            look["label"] = f"{side} edge"
+            ax.plot([0, length], [edge * height] * 2, lw=4, **look)
         else:
             at = length * np.array(tabs), np.full(len(tabs), edge * height)
             ax.plot(*at, marker, ms=9, mec="white", **look)

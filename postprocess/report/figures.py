@@ -14,6 +14,7 @@ from ..plots import profiles as plot_profiles
 from ..plots import series as plot_series
 from ..plots import sweep as plot_sweep
 from ..plots import thermal as plot_thermal
+from ..plots import wear as plot_wear
 from ..plots import winding as plot_winding
 from ..plots.profiles import Span
 from ..plots.series import MANY_STEPS, Curve, Gallery
@@ -53,6 +54,8 @@ def draw(result: Result | SweepResult, folder: Path, stages: bool) -> tuple[Gall
             and reached < 0.99 * curve.rows[TIME][-1]
         ):
             problems.append(f"{BAND_FILE} is missing or damaged, so the band is not drawn in full")
+    gallery.section(f"Over its life{of}")
+    plot_wear.life(gallery, [(curve, run.cycles) for curve, run, _ in runs])
     gallery.section(f"Over time{of}")
     plot_series.over_time(gallery, curves)
     plot_series.by_step(gallery, result.summary.get("steps", []))

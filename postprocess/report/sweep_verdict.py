@@ -18,6 +18,7 @@ from .verdict import (
     risk_answer,
     sentence,
 )
+from .wear_verdict import QUESTION, lost_percent
 from .words import charge, counted, listed, member_name, number, shorten, term_name
 
 type Named = list[tuple[str, Result]]
@@ -40,7 +41,22 @@ def named_members(sweep: SweepResult) -> Named:
 def sweep_verdict(sweep: SweepResult) -> dict[str, Answer]:
     """The answer to each of `QUESTIONS`."""
     members = [(_in_sentence(name), member) for name, member in named_members(sweep)]
-    return dict(zip(QUESTIONS, (ask(members) for ask in (_finish, _plating, _limit, _warmth))))
+    answers = dict(zip(QUESTIONS, (ask(members) for ask in (_finish, _plating, _limit, _warmth))))
+    worn = [(name, member) for name, member in members if "wear" in member.summary]
+    return ({QUESTION: _wear(worn)} if worn else {}) | answers
+
+
+def _wear(members: Named) -> Answer:
+    lost = sorted((lost_percent(member.summary["wear"]), name) for name, member in members)
+    (least, best), (most, worst_) = lost[0], lost[-1]
+    knees = [
+        f"{name} at cycle {cycle:,}"
+        for name, m in members
+        if (cycle := m.summary["wear"]["knee_cycle"])
+    ]
+    detail = f"The least was for {best}, and the most for {worst_}. "
+    detail += f"The fade has a knee for {_some(knees)}." if knees else "No fade has a knee."
+    return Answer(f"{number(least)} to {number(most)} %", detail)
 
 
 def _in_sentence(name: str) -> str:

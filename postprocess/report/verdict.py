@@ -13,6 +13,7 @@ from ..run.result import Result
 from ..run.risk import stored_risk
 from .data import DEAD, LOWEST, PLATED, TIME, hottest_point, read_rows
 from .limited_verdict import bounds, held_back
+from .wear_verdict import QUESTION, wear_words
 from .words import (
     band_text,
     charge,
@@ -85,11 +86,12 @@ UNKNOWN = Answer("Not known", "There are no results to judge by.")
 
 
 def verdict(result: Result) -> dict[str, Answer]:
-    """The answer to each of `QUESTIONS` for one run."""
+    """The answer to each of `QUESTIONS` for one run, led by its wear."""
     summary = result.summary if "peaks" in result.summary else _from_rows(result)
     spot = hottest_point(result.folder)
     answers = _finish(summary), _plating(summary), _limit(result), _warmth(summary, spot)
-    return dict(zip(QUESTIONS, answers))
+    wear = {QUESTION: Answer(*wear_words(summary))} if "wear" in summary else {}
+    return wear | dict(zip(QUESTIONS, answers))
 
 
 def main_load(result: Result) -> Load | None:
@@ -181,7 +183,8 @@ def _held(summary: Summary) -> str:
     soc = summary["end"]["soc"]
     if soc - (available := summary["end"].get("available_soc", soc)) < 1e-3:
         return ""
-    return f" Less its dead lithium, the cell holds {number(available, 1, 100)} %."
+    gone = "lost" if summary.get("wear", {}).get("sei_lithium_ah") else "dead"
+    return f" Less its {gone} lithium, the cell holds {number(available, 1, 100)} %."
 
 
 def _plating(summary: Summary) -> Answer:

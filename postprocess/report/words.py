@@ -76,7 +76,9 @@ def listed(items: Sequence[str]) -> str:
 
 def cause_name(cause: str) -> str:
     """A cause of polarization."""
-    return cause.replace("_", " ").replace("ohmic", "resistance")
+    return (
+        "SEI growth" if cause == "sei" else cause.replace("_", " ").replace("ohmic", "resistance")
+    )
 
 
 def term_name(term: str) -> str:
@@ -86,7 +88,7 @@ def term_name(term: str) -> str:
         return _WHOLE_CELL.get(cause, cause_name(cause))
     if cause == "foil":
         return f"the {region} foil and its tabs"
-    if cause in ("film", "double_layer"):
+    if cause in ("film", "double_layer", "sei"):
         return f"the {region} electrode’s {cause_name(cause)}"
     return f"{cause_name(cause)} in the {region}{'' if region == 'separator' else ' electrode'}"
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ...models.cell.declaration import Cell
 from ...models.constants import HOUR, ZERO_CELSIUS
+from ...models.protocol.gauge import Gauge
 from ...models.signals import FOIL_TERMS, Signals
 
 NO_CURRENT = 1e-7  # A C-rate so small that it is round-off.
@@ -15,19 +16,19 @@ type Columns = dict[str, np.ndarray]
 
 
 class ColumnMaker:
-    """Turns rows of these signals into named columns, for one cell and its first SOC."""
+    """Turns rows of these signals into named columns, for one cell and its gauge."""
 
     def __init__(
         self,
         signals: Signals,
         cell: Cell,
-        soc: float,
+        gauge: Gauge,
         waveforms: bool,
         foils: bool = False,
         outside: Callable[[np.ndarray], Columns] = lambda _: {},
     ) -> None:
         """`outside` gives the surroundings that change, at times of the step under way."""
-        self.signals, self._cell, self._soc, self._waveforms = signals, cell, soc, waveforms
+        self.signals, self._cell, self._gauge, self._waveforms = signals, cell, gauge, waveforms
         whole = {"contact": True, "inductance": cell.extras.inductance_H > 0, "ripple": waveforms}
         self._terms = [*signals.terms, *(FOIL_TERMS if foils else ())]
         self._terms += [f"{cause}_cell" for cause, has in whole.items() if has]
@@ -35,7 +36,7 @@ class ColumnMaker:
 
     def soc(self, charge: ArrayLike) -> np.ndarray:
         """The state of charge after this many coulombs."""
-        return self._soc + np.divide(charge, HOUR * self._cell.capacity_ah)
+        return self._gauge(np.asarray(charge))
 
     def __call__(self, times: np.ndarray, steps: np.ndarray, signals: np.ndarray) -> Columns:
         """The columns of these rows."""
@@ -81,7 +82,7 @@ class ColumnMaker:
     def available(self, signal: Mapping[str, ArrayLike]) -> Columns:
         """The state of charge without the lithium that can never come back, if any is lost."""
         lost = sum(np.maximum(signal[name], 0) for name in self.signals.lost)
-        charge = np.subtract(signal["charge"], lost)
+        charge = np.subtract(signal["charge"], lost - self._gauge.lost)
         return {"available_soc": self.soc(charge)} if self.signals.lost else {}
 
 

@@ -71,7 +71,7 @@ class Findings:
         self.newest = event.signals
         if event.time == 0:
             self.opening = event.signals
-        if event.constant_charge and "first_charge" not in self.found:
+        if event.constant_charge and not event.checkup and "first_charge" not in self.found:
             self.charge.append(event)
 
     def see_rows(self, signals: np.ndarray) -> None:

@@ -14,6 +14,7 @@ from ...models.signals import (
     saved_samples,
 )
 from .columns import ColumnMaker, Columns
+from .cycles import Cycles
 from .dense import Dense
 from .findings import Findings
 
@@ -33,6 +34,7 @@ class Recorder:
     gets a row too.
 
     Attributes:
+        cycles: Those of a protocol that has repeats.
         samples: The last samples of the step under way.
         recorded: The time in that step up to which rows have been made; −1 before the first.
         rows: How many rows have been made.
@@ -47,7 +49,9 @@ class Recorder:
         period: float,
         first: np.ndarray,
         sink: Callable[[Columns], None],
+        cycles: Cycles | None = None,
     ) -> None:
+        self.cycles = cycles
         self._columns, self._period, self.sink = columns, period, sink
         self._signals = columns.signals
         self.findings = Findings(self._columns, first)
@@ -66,6 +70,7 @@ class Recorder:
             "records": self.records,
             "rising": self.rising,
             "findings": self.findings.state(),
+            "cycles": self.cycles and self.cycles.state(),
         }
 
     def restore(self, saved: Saved) -> None:
@@ -76,6 +81,9 @@ class Recorder:
         )
         self.records, self.rising = saved["records"], saved["rising"]
         self.findings.restore(saved["findings"])
+        self.cycles = self.cycles if saved.get("cycles") else None  # Format 1 counted none.
+        if self.cycles:
+            self.cycles.restore(saved["cycles"])
 
     def no_rows(self) -> Columns:
         """The columns, with nothing in them."""
@@ -86,13 +94,17 @@ class Recorder:
         self.findings.add(event)
         if isinstance(event, StepEnd):
             self.flush(closing=True)
+            if self.cycles:
+                self.cycles.end_step(event, self.findings.newest)
             self.samples, self.recorded, self.rising = [], -1.0, self.rising & False
             return
-        if event.tabled:
+        if event.tabled and event.kept:
             self._watch(event)
         self.samples.append(event)
         period = event.period or self._period
-        if len(self.samples) > BATCH or event.time - self.recorded > CHUNK * period:
+        if len(self.samples) > BATCH or (
+            event.kept and event.time - self.recorded > CHUNK * period
+        ):
             self.flush()
 
     def flush(self, closing: bool = False) -> None:
@@ -101,7 +113,9 @@ class Recorder:
             return
         last, dense = self.samples[-1], Dense(self.samples)
         self.findings.see(last, dense, since=self.recorded)
-        for times, signals in self._rows(dense, closing):
+        if self.cycles:
+            self.cycles.see(last, dense, since=self.recorded)
+        for times, signals in self._rows(dense, closing) if last.kept else ():
             self.rows += times.size
             self.findings.see_rows(signals)
             self.sink(self._columns(last.start + times, np.full(times.size, last.step), signals))

@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...models.aging.half_cells import Curve
 from ...models.errors import InputError, Notice
 from ...models.types import Document, DocumentView
 from .columns import Columns
+from .cycles import as_curves, read_checkups, read_cycles
 from .risk import risk_columns, stored_risk
 from .stages import STAGE_KEYS
 from .timeseries import read_timeseries
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
 NOT_STARTED = Notice("not started", "not_started")
+_WEAR = "cycles", "soh_percent", "lli_percent", "lam_ne_percent", "lam_pe_percent", "knee_cycle"
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,17 @@ class Result(_Outcome):
     """
 
     _read: Callable[[], Columns] = field(repr=False)
+    _life: tuple[Columns, dict[int, np.ndarray]] = field(default=({}, {}), repr=False)
+
+    @cached_property
+    def cycles(self) -> Columns:
+        """The columns of `cycles.csv`: a row for each pass of an outermost repeat."""
+        return read_cycles(self.folder) if self.folder else self._life[0]
+
+    @cached_property
+    def checkups(self) -> tuple[Curve, ...]:
+        """The slow curve of each check-up, for `aging.fit`."""
+        return as_curves(read_checkups(self.folder) if self.folder else self._life[1])
 
     @cached_property
     def columns(self) -> Columns:
@@ -170,6 +184,7 @@ def _scalars(summary: DocumentView) -> Document:
         **summary.get("peaks", {}),
         "anode_below_zero_soc": below.get("soc"),
         **{key: stages.get(key) for key in STAGE_KEYS},
+        **{key: summary["wear"][key] for key in _WEAR if "wear" in summary},
         **risk_columns(stored_risk(summary)),
     }
 

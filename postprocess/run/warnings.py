@@ -27,7 +27,7 @@ def run_warnings(findings: DocumentView) -> Iterator[Notice]:
     soc = findings["end"]["soc"]
     if soc - (available := findings["end"].get("available_soc", soc)) > PARTED:
         yield Notice(
-            f"soc, and any limit on it, counts charge that went into dead lithium: it ends at "
+            f"soc, and any limit on it, counts charge that went into lost lithium: it ends at "
             f"{100 * soc:.1f} %, but the cell holds {100 * available:.1f} %; see available_soc",
             "soc_overstated",
             soc=soc,

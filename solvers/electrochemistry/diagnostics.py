@@ -11,6 +11,7 @@ from ...models.cell.law_ranges import out_of_range
 from ...models.constants import ZERO_CELSIUS
 from ...models.electrochemistry.dfn import Model
 from ...models.electrochemistry.point import REGIONS, stoichiometry
+from ...models.electrochemistry.pores import CLOSED
 from ...models.errors import Notice, SolverError
 from ...models.layout import Layout
 from ...models.signals import Saved
@@ -22,6 +23,7 @@ SATURATED = 1e-3  # from a stoichiometry of 0 or 1
 OVERDRAWN = 0.005  # Only with the cut-offs set aside can a current force a particle so far.
 CROWDED = 1.5  # of the initial concentration
 MOST_DIFFUSIVE = 1e-4  # m²/s, beyond any liquid
+NARROW = 0.05  # porosity
 HOT_C = 80.0
 _REFINE = (
     "the front is sharp, so check the result with more numerics.positive_cells or negative_cells"
@@ -51,6 +53,13 @@ class Diagnostics:
         self._low, self._high, self._least, self._most = map(layout.parts, (low, high, least, most))
         self._least.stored[self._salt], self._most.stored[self._salt] = DEPLETED, CROWDED
         self._least.modes[..., 0], self._most.modes[..., 0] = -OVERDRAWN, 1 + OVERDRAWN
+        self._blocked = (
+            model.stored_names.index("blocked") if "blocked" in model.stored_names else None
+        )
+        if self._blocked is not None:
+            self._most.stored[self._blocked, :, mesh.nodes("negative")] = (
+                cell.negative.porosity - CLOSED
+            )
         self._extremes = struct(
             "Extremes", size=first.size, low=low, high=high, least=least, most=most
         )
@@ -85,6 +94,9 @@ class Diagnostics:
 
     def check(self, state: Parts) -> None:
         """Refuse to go on from a state that has lost its meaning."""
+        if self.least_porosity(state) < CLOSED:
+            words = "the negative electrode's pores have closed, filled with SEI or lithium metal"
+            raise SolverError(Notice(words, "pores_closed"))
         means, salt = state.modes[..., 0], state.stored[self._salt].max()
         if means.min() < -OVERDRAWN or means.max() > 1 + OVERDRAWN:
             words = "an electrode has no more lithium to give, or no room to take it"
@@ -97,6 +109,13 @@ class Diagnostics:
         if salt > most and not self._diffuses(np.exp(state.u[..., self._log_c]), state.T):
             words = "the salt has passed the end of its diffusivity's law"
             raise SolverError(Notice(words, "law_failed", key="electrolyte.diffusivity_m2_s"))
+
+    def least_porosity(self, state: Parts) -> float:
+        """That of the negative electrode."""
+        if self._blocked is None:
+            return self._cell.negative.porosity
+        blocked = state.stored[self._blocked, :, self._mesh.nodes("negative")]
+        return self._cell.negative.porosity - blocked.max().item()
 
     def _diffuses(self, salt: np.ndarray, kelvin: np.ndarray) -> bool:
         """Fits of this law often have a pole, on whose far side the salt would move at once."""
@@ -119,6 +138,8 @@ class Diagnostics:
     def cause(self, state: Parts) -> str | None:
         """What is physically amiss in this state, if anything."""
         causes = self._broken_laws(state)
+        if self._blocked is not None and CLOSED <= (least := self.least_porosity(state)) < NARROW:
+            causes.append(f"the negative electrode's pores are nearly closed, at {least:.1%}")
         if state.u[..., self._log_c].min() < math.log(DEPLETED):
             causes.append(self._depleted(state))
         for particle in self._model.particles:

@@ -108,14 +108,17 @@ class SandwichForms:
         ends = collector_residual(
             points[0], v, density=density, normal=ufl.FacetNormal(mesh.mesh)[0]
         )
-        self.residual = (
-            self._integrate(symbols.residual(p, v, inner) for p in points) + ends * ufl.ds
+        self._frozen = ufl.Coefficient(self.solution.ufl_function_space())
+        lagging = (replace(p, frozen=dict(zip(values, self._frozen))) for p in points)
+        self._lagging = (
+            self._integrate(symbols.residual(p, v, inner) for p in lagging) + ends * ufl.ds
         )
+        self.residual = self._thawed(self._lagging)
         self.signals, self.outputs = self._outputs(model)
         one_c = symbols.cell.nominal_capacity_ah / symbols.cell.electrode_area_m2
         per_density, self._nodal = PER_CURRENT / (abs(density) + one_c / 10), []
         for p in points:
-            nodal = 1, *symbols.stored(p).values(), *_weights(symbols, p), per_density
+            nodal = 1, *symbols.stored(points[0]).values(), *_weights(symbols, p), per_density
             self._nodal.append(
                 [inner * each if p.region == "separator" else each for each in nodal]
             )
@@ -153,7 +156,11 @@ class SandwichForms:
         return self.residual
 
     def _jacobian_form(self) -> ufl.Form:
-        return ufl.derivative(self.residual, self.solution)
+        return self._thawed(ufl.derivative(self._lagging, self.solution))
+
+    def _thawed(self, form: ufl.Form) -> ufl.Form:
+        has_frozen = self._frozen in self._lagging.coefficients()
+        return ufl.replace(form, {self._frozen: self.solution}) if has_frozen else form
 
     def _readings_form(self) -> ufl.Form:
         mesh, most, count = self._mesh, max(map(len, self.outputs)), len(self._nodal[0])
@@ -179,11 +186,14 @@ class SandwichForms:
         powers, heats, amounts, columns = (
             [summed(p, k) for p in points] for k in ("powers", "heats", "amounts", "columns")
         )
+        for p, own in zip(points, columns):
+            volume = p.cell.electrode_area_m2 * p.layer.thickness_m
+            own |= {name: value / volume for name, value in summed(p, "wear").items()}
         causes = dict.fromkeys(cause for each in powers for cause in each)
         terms = [f"{c}_{p.region}" for c in causes for p, own in zip(points, powers) if c in own]
         kinds = dict.fromkeys([*_FIRST_HEATS, *(kind for each in heats for kind in each)])
         products = list(dict.fromkeys(name for each in amounts for name in each))
-        lost = [name for each in model.mechanisms for name in each.lost]
+        lost = list(dict.fromkeys(name for each in model.mechanisms for name in each.lost))
         outputs = [
             {f"{cause}_{p.region}": watts for cause, watts in powers[i].items()}
             | {f"heat_{kind}": watts for kind, watts in heats[i].items()}

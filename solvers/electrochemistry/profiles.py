@@ -21,7 +21,7 @@ def sandwich_profiles(solver: Electrochemistry, s: Parts) -> Fields:
         nodes = mesh.nodes(region)
         p = model.nodes(region, s.u[:, nodes], s.modes[:, nodes, :, 0])
         amounts = {f"{n}_mol_m3": (q / FARADAY).clip(0) for n, q in summed(p, "amounts").items()}
-        for name, values in (summed(p, "profiles") | amounts).items():
+        for name, values in (summed(p, "profiles") | summed(p, "wear") | amounts).items():
             fields.setdefault(name, np.zeros(mesh.shape))[:, nodes] = values
     if model.drops:  # Without one, the potentials of the solid and the electrolyte give it.
         fields["anode_potential_volt"] = np.where(mesh.node_region, np.nan, s.u @ model.potential)
@@ -46,6 +46,7 @@ def zone_values(solver: Electrochemistry, s: Parts) -> Fields:
         for name, coulombs in summed(p, "amounts").items():
             ah = solver.areas * (coulombs @ widths).clip(0) / HOUR
             values[f"zone_{name}_ah"] = values.get(f"zone_{name}_ah", 0) + ah
+        values |= {f"zone_{k}": v @ widths / widths.sum() for k, v in summed(p, "wear").items()}
     return dict(zip(values, solver.sharing.whole(np.array([*values.values()]), 1)))
 
 

@@ -37,7 +37,7 @@ def coarse(numerics: Numerics) -> Numerics:
 
 
 class Follower:
-    """A cell of one zone, which halves a given time step where it must.
+    """A cell of one zone, which halves a given time step where it must. It does not wear.
 
     Attributes:
         lost: Whether it has met a step that it cannot take, since it last began.
@@ -50,7 +50,9 @@ class Follower:
         If `strict`, each step is solved so fully that no earlier trial leaves a trace in it.
         """
         self._strict, self.emptied = strict, False
-        self._model = Electrochemistry(cell, numerics, np.ones(1), lambda _: None)
+        self._model = Electrochemistry(
+            replace(cell, degradation=None), numerics, np.ones(1), lambda _: None
+        )
         self._heat, self._field, self.lost = Isothermal(_HELD), Point._fields.index(field), False
         self._split = Split(self._model, self._heat, np.zeros(self._model.size), _HELD.initial_K)
 

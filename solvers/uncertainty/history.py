@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterator
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...models.signals import Saved
 
 CHARGING = 1e-5  # A C-rate below this is no charge.
 DEEP = 0.25  # of SOC. After an unbroken discharge of this much, a cell has forgotten its charges.
+LONG = 6000  # points
 
 
 class Point(NamedTuple):
@@ -65,6 +67,27 @@ class LoadHistory:
             if self._spells and self._spells[-1].start == first:
                 self._spells.pop()
             self._spells.append(range(first, len(self)))
+
+    def thin(self) -> None:
+        """Keep a long life's history short, by dropping half of its spells when it has grown.
+
+        The first spell stays, with the last two and the one whose anode is lowest.
+        """
+        if len(self) < LONG or len(self._spells) < 8:
+            return
+        table, spells = np.reshape(self._values, (len(self), -1)), self._spells
+        troughs = table[:, Point._fields.index("trough")]
+        lowest = min(spells, key=lambda spell: troughs[spell].min())
+        # Those that are kept lie about evenly over the life so far.
+        starts = table[[spell.start for spell in spells], Point._fields.index("start")]
+        even = starts.searchsorted(np.linspace(starts[0], starts[-1], len(spells) // 2)[:-1])
+        kept = sorted({lowest, *(spells[i] for i in even), *spells[-2:]}, key=lambda s: s.start)
+        ends = np.cumsum([0, *map(len, kept)]).tolist()
+        rows = table[np.concatenate([*kept, range(spells[-1].stop, len(self))]).astype(int)]
+        self._values, self._spells = (
+            array("d", rows.tobytes()),
+            list(starmap(range, pairwise(ends))),
+        )
 
     def spell_start(self) -> int:
         """The first point of the spell that a charge would belong to now."""

@@ -93,7 +93,9 @@ def _repeat_data(repeat: Repeat) -> Document:
     if repeat.limits:
         text = " or ".join(map(str, repeat.limits))
         until["until"] = text if parse_limits(text) == repeat.limits else to_data(repeat.limits)
-    return {"repeat": repeat.times, **until, "steps": protocol_data(repeat.steps)}
+    data = {"repeat": repeat.times, **until, "steps": protocol_data(repeat.steps)}
+    checkups = {"checkup_every": repeat.checkup_every, "checkup": protocol_data(repeat.checkup)}
+    return data | {key: value for key, value in checkups.items() if value}
 
 
 def _step_data(step: Step) -> str | Document:
@@ -129,12 +131,16 @@ def _item(item: object, key: str, depth: int, base_dir: str | Path) -> Step | Re
             _check_limits(step)
         return step
     if isinstance(item, Repeat):
-        item = {"repeat": item.times, "steps": item.steps, "until": item.until}
+        item = {"repeat" if key == "times" else key: value for key, value in vars(item).items()}
     if not isinstance(item, Mapping):
         raise InputError(
             f"{key} must be a step in quotes or {{ repeat = 2, steps = [...] }}, got {show(item)}"
         )
-    check_keys(item, {"repeat": int, "steps": list, "until": str}, key)
+    check_keys(
+        item,
+        {"repeat": int, "steps": list, "until": str, "checkup_every": int, "checkup": list},
+        key,
+    )
     if "repeat" not in item or not item.get("steps"):
         raise InputError(f"{key} needs a count and steps: {{ repeat = 2, steps = [...] }}")
     if (times := build(int, item["repeat"], join(key, "repeat"))) < 1:
@@ -145,7 +151,18 @@ def _item(item: object, key: str, depth: int, base_dir: str | Path) -> Step | Re
             f"{key}.until: a falling current ends a step, and not a repeat; put the limit on the "
             "step. A temperature is written with °C"
         )
-    return Repeat(times, _block(item["steps"], join(key, "steps"), depth + 1, base_dir), limits)
+    every = build(int | None, item.get("checkup_every"), join(key, "checkup_every"))
+    if (item.get("checkup") or every is not None) and not (every and every > 0):
+        raise InputError(f"{key}.checkup_every must be a number of cycles, from 1 up")
+    if depth and (every or any(until.unit == "SOH" for until in limits)):
+        raise InputError(
+            f"{key}: only an outermost repeat can have check-ups, or end at a state of health"
+        )
+    steps, checkup = (
+        _block(item.get(name, ()), join(key, name), depth + 1, base_dir)
+        for name in ("steps", "checkup")
+    )
+    return Repeat(times, steps, limits, every, checkup)
 
 
 def _limits(given: object, key: str) -> tuple[Until, ...]:

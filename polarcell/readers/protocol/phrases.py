@@ -12,7 +12,7 @@ from ...models.protocol.steps import LimitUnit, Quantity, Unit, Until
 from ...models.protocol.waveform import HalfSines, Ripple
 from ..documents import suggest
 
-MAX_DURATION_S = 3650 * 24 * HOUR
+MAX_DURATION_S = 36500 * 24 * HOUR
 
 NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?"
 QUANTITY = rf"(?:(?:{NUMBER} ?)?c ?/ ?{NUMBER}|{NUMBER} ?(?:c|m?[avw]))"
@@ -25,6 +25,9 @@ _SECONDS = {
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60.0),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), HOUR),
     **dict.fromkeys(("d", "day", "days"), 24 * HOUR),
+    **dict.fromkeys(("week", "weeks"), 7 * 24 * HOUR),
+    **dict.fromkeys(("month", "months"), 365 / 12 * 24 * HOUR),
+    **dict.fromkeys(("year", "years"), 365 * 24 * HOUR),
 }
 
 type Side = Literal["<", ">"] | None
@@ -57,7 +60,7 @@ def read_quantity(text: str) -> Quantity:
 def read_duration(number: str, unit: str) -> float:
     """A time in seconds."""
     if unit.lower() not in _SECONDS:
-        names = ("ms", "seconds", "minutes", "hours", "days")
+        names = ("ms", "seconds", "minutes", "hours", "days", "weeks", "months", "years")
         raise InputError(f"{unit!r} is not a unit of time; {suggest(unit, names)}")
     seconds = read_number(number) * _SECONDS[unit.lower()]
     if not 0 < seconds <= MAX_DURATION_S:
@@ -162,6 +165,11 @@ LIMITS: list[Rule] = [
     (
         rf"(?:or until|until|or) soc(?: ?([<>])=? ?| )({NUMBER}) ?%",
         partial(_until_number, "SOC", 100),
+    ),
+    (rf"{_UNTIL}({NUMBER}) ?% ?(?:soh|health|capacity)", partial(_until_number, "SOH", 100)),
+    (
+        rf"(?:or until|until|or) soh(?: ?([<>])=? ?| )({NUMBER}) ?%",
+        partial(_until_number, "SOH", 100),
     ),
     (rf"{_UNTIL}{_CELSIUS}", partial(_until_number, "°C", 1)),
     (
