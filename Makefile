@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --constraint constraints.txt
 LAYERS := runtime models meshes solvers postprocess examples
 
-.PHONY: run test lint types bench calibrate vtc5a lgm50-silicon ensembles stress pybamm-sets
+.PHONY: run test lint types bench calibrate vtc5a lgm50-silicon kirkaldy ensembles stress pybamm-sets
 
 run: $(VENV)/.run
 	$(BIN)/polarcell run cold-charge -o runs/cold-charge --overwrite
@@ -19,7 +19,7 @@ bench: $(VENV)/.bench
 calibrate: $(VENV)/.run
 	$(BIN)/python studies/calibrate_lr1865ec.py
 
-# These two need DATA, the folder of measurements that docs/validation.md describes.
+# These three need DATA, the folder of measurements that docs/validation.md describes.
 vtc5a: $(VENV)/.run
 	$(BIN)/python studies/calibrate_vtc5a.py $(DATA)
 	$(BIN)/python studies/validate_vtc5a.py $(DATA)
@@ -27,6 +27,9 @@ vtc5a: $(VENV)/.run
 lgm50-silicon: $(VENV)/.run
 	$(BIN)/python studies/calibrate_lgm50_silicon.py $(DATA)
 	$(BIN)/python studies/validate_lgm50.py $(DATA)
+
+kirkaldy: $(VENV)/.run
+	$(BIN)/python studies/kirkaldy.py $(DATA)
 
 ensembles: $(VENV)/.run
 	$(BIN)/python studies/ensemble_coverage.py

@@ -54,7 +54,10 @@ def test_links_lead_somewhere(page):
             assert anchor in slugs, f"{target}#{anchor}"
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.stem)
+CASES = sorted(set(ROOT.glob("examples/*.toml")) - {ROOT / "examples/knee.toml"})  # It has its own.
+
+
+@pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)
 def test_an_example_case_finishes(path):
     assert polarcell.run(path.stem).completed
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from types import ModuleType
-from typing import Literal, Self, cast
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -292,8 +292,6 @@ class Cell:
         check_range(self, "reference_temperature_K", above=150, below=500)
         check_range(self, "lower_cutoff_V", at_least=0)
         check_range(self, "upper_cutoff_V", above=self.lower_cutoff_V)
-        for side in ("negative", "positive") if self.degradation else ():
-            cast(Degradation, self.degradation).check_blend(side, len(getattr(self, side).blend))
 
     @property
     def wears(self) -> bool:

@@ -93,8 +93,13 @@ class NegativeLoss(Cracking):
 
 @dataclass(frozen=True, kw_only=True)
 class PositiveCracking(Cracking):
-    """Likewise, with the defaults of NMC."""
+    """Likewise, with the defaults of NMC.
 
+    In the model of O'Kane et al., stress speeds up diffusion, which makes it 208 times lower in
+    half-full NMC. Here it does not, so their rate is divided by the square of that.
+    """
+
+    loss_rate_1_s: float = 6.4e-12
     critical_stress_Pa: float = 3.75e8
     youngs_modulus_Pa: float = 3.75e11
     poisson_ratio: float = 0.2
@@ -136,7 +141,7 @@ class Degradation:
             own = getattr(self, part)
             if own and all(getattr(own, key) == getattr(type(own), key) for key in keys):
                 words = (
-                    f"degradation.{part} runs at the rate that O'Kane et al. published, which is "
+                    f"degradation.{part} runs at the published rate of O'Kane et al., which is "
                     f"not this cell's; fit {keys[0]} to check-ups with `polarcell aging rates`"
                 )
                 yield Notice(words, "default_used", key=f"degradation.{part}.{keys[0]}")

@@ -282,5 +282,5 @@ def _warnings(summary: Document) -> Iterator[Notice]:
             )
             yield Notice(f"{words}; lengthen the protocol", "not_reached")
         if own["rmse_points"] > POOR_FIT:
-            words = f"{own['name']}: the {own['role']} fade is off by {own['rmse_points']:.1f} points RMS"
+            words = f"{own['name']} ({own['role']}) is off by {own['rmse_points']:.1f} points RMS"
             yield Notice(words, "poor_fit")

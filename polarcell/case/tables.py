@@ -108,7 +108,11 @@ def final_cell(
         cell = replace(
             cell, degradation=build(Degradation, degradation, "degradation", cell.degradation)
         )
-    return replace_values(cell, parameters, "parameters")
+    cell = replace_values(cell, parameters, "parameters")
+    if cell.degradation:
+        for side in ("negative", "positive"):
+            cell.degradation.check_blend(side, len(getattr(cell, side).blend))
+    return cell
 
 
 def rested_volts(soc: object) -> float | None:

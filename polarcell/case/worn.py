@@ -18,7 +18,7 @@ def worn_case(case: Case | str | Path, result: Result) -> Case:
     """The case with the wear of its run, for another run, a map or a BMS table.
 
     It has the run's losses as `[aging]`, and its SEI and pores as `[parameters]`. The wear is
-    even, with the pores all through the anode as narrow as the run's narrowest.
+    even, through the electrodes and over any zones.
 
     Raises:
         InputError: The run's cell had no way to wear.
@@ -35,7 +35,10 @@ def with_wear(case: Case, wear: DocumentView) -> Case:
     fresh, changes = case._origin.fresh, dict[str, float]()
     if thickness := wear["sei_thickness_m"]:
         changes["degradation.sei.initial_thickness_m"] = thickness
-    if (porosity := wear["least_negative_porosity"]) < fresh.negative.porosity:
+    # The ionic current grows towards the separator, where the pores are narrowest. If they narrow
+    # along a line, the losses are those of the porosity halfway from the mean to the least.
+    porosity = (wear["negative_porosity"] + wear["least_negative_porosity"]) / 2
+    if porosity < fresh.negative.porosity:
         changes["negative.porosity"] = porosity
         changes["negative.transport_efficiency"] = float(bruggeman(fresh.negative, porosity))
     # `[aging]` takes the same share of each material, so their differences go here.

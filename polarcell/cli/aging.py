@@ -218,7 +218,7 @@ def say_emulation(summary: Document) -> None:
         "",
         f"Plating starts at a LAM_NE of {summary['plating_onset_percent']:.2f} %; "
         f"the paper's threshold is {summary['plating_threshold_percent']:.2f} %.",
-        f"The full anode reaches 0 V, where metal must form, at {summary['metal_onset_percent']:.2f} %.",
+        f"The full anode reaches 0 V, and metal forms, at {summary['metal_onset_percent']:.2f} %.",
         _both_conventions(summary["lli_percent"], summary["lli_of_positive_percent"]),
     )
 

@@ -125,6 +125,7 @@ class Runner:
             "duration_s": simulation.start + simulation.time,
             "plating_risk": risk,
             **wear,
+            **({} if self.case.output.cycles is None else {"keeps_some_cycles": True}),
             **(self.recorder.cycles.summary() if self.recorder.cycles else {}),
             **findings,
             **published_summary(self.case),

@@ -69,5 +69,5 @@ def _causes(gallery: Gallery, table: Columns) -> None:
         with gallery.chart("modes", "Degradation modes", x, "Loss (%)", caption) as ax:
             for (key, name), color in zip(_MODES.items(), (BLUE, ORANGE, GREEN)):
                 line(ax, at, table[key], color=color, label=name)
-            onset = table["lam_ne_percent"] + table["onset_margin_percent"]
+            onset = table["lam_ne_percent"] + table["metal_margin_percent"]
             line(ax, at, onset, color=GREY, linestyle="--", label="LAM_NE at the onset")

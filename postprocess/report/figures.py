@@ -18,7 +18,7 @@ from ..plots import wear as plot_wear
 from ..plots import winding as plot_winding
 from ..plots.profiles import Span
 from ..plots.series import MANY_STEPS, Curve, Gallery
-from ..plots.style import BLUE, PALETTE, label
+from ..plots.style import BLUE, PALETTE, RED, label
 from ..run.columns import Columns
 from ..run.result import Result, SweepResult
 from ..run.risk import BAND_FILE, stored_risk
@@ -56,9 +56,14 @@ def draw(result: Result | SweepResult, folder: Path, stages: bool) -> tuple[Gall
             problems.append(f"{BAND_FILE} is missing or damaged, so the band is not drawn in full")
     gallery.section(f"Over its life{of}")
     plot_wear.life(gallery, [(curve, run.cycles) for curve, run, _ in runs])
-    gallery.section(f"Over time{of}")
+    if single := _single_cycles(runs):
+        curves = single
+        gallery.section(f"{'Within a cycle' if len(runs) == 1 else 'The last cycle kept'}{of}")
+    else:
+        gallery.section(f"Over time{of}")
     plot_series.over_time(gallery, curves)
-    plot_series.by_step(gallery, result.summary.get("steps", []))
+    if "wear" not in result.summary:
+        plot_series.by_step(gallery, result.summary.get("steps", []))
     gallery.section(f"Through the anode{of}")
     with _unless_damaged("electrodes.h5", problems):
         plot_anode.profiles(gallery, _to_lowest(detailed))
@@ -80,8 +85,8 @@ def draw(result: Result | SweepResult, folder: Path, stages: bool) -> tuple[Gall
             plot_profiles.ionic_current(gallery, _spans(runs))
     gallery.section(f"Heat{of}")
     if isinstance(result, Result):
-        plot_series.temperatures(gallery, curves[0].rows, result.summary)
-        plot_series.heat_made(gallery, *_close_up(result, curves[0].rows))
+        plot_series.temperatures(gallery, curves[-1].rows, curves[-1].summary)
+        plot_series.heat_made(gallery, *_close_up(result, runs[0][0].rows))
     with _unless_damaged("thermal.h5", problems):
         for index, (curve, _, path) in enumerate(detailed, 1):
             plot_thermal.temperature_cut(gallery, path, curve, f"_{index}" if curve.name else "")
@@ -104,6 +109,30 @@ def _runs(result: Result | SweepResult) -> Runs:
         for (name, run), color in zip(spaced(members, most), PALETTE)
         if run.folder and (rows := read_rows(run.folder))
     ]
+
+
+def _single_cycles(runs: Runs) -> list[Curve]:
+    """Where a life is too long to follow, or has rows for some cycles only: single cycles.
+
+    One run shows its first and the last that it kept, and a sweep the last of each member.
+    """
+    curves = []
+    for curve, run, folder in runs:
+        steps = [s for s in run.summary.get("steps", []) if "cycle" in s and "checkup" not in s]
+        written = set(curve.rows["step_count"].tolist())
+        kept = sorted({step["cycle"] for step in steps if step["step"] in written})
+        is_life = "wear" in run.summary and len(steps) > MANY_STEPS
+        if not (kept and (is_life or run.summary.get("keeps_some_cycles"))):
+            return []
+        for cycle, color in dict(zip((kept[0], kept[-1]), (BLUE, RED))).items():
+            own = [step["step"] for step in steps if step["cycle"] == cycle]
+            if (len(runs) == 1 or cycle == kept[-1]) and (
+                rows := read_rows(folder, own[0], own[-1])
+            ):
+                look = (f"cycle {cycle}", color) if len(runs) == 1 else (curve.name, curve.color)
+                summary = {**run.summary, "steps": [], "anode_below_zero": None}
+                curves.append(Curve(*look, rows | {TIME: rows[TIME] - rows[TIME][0]}, summary, {}))
+    return curves
 
 
 def _polarization(gallery: Gallery, runs: Runs, detailed: Runs, stages: bool) -> None:

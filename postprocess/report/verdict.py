@@ -205,10 +205,16 @@ def _plating(summary: Summary) -> Answer:
         )
         return risk_answer(risk, detail)
     zone = not winding and zone_name(below.get("zone", 0), summary.get("zones", (1, 1, 1)))
+    step, own = below["step"], summary.get("steps", [])[below["step"] - 1 : below["step"]]
+    step = (
+        f"{step} (cycle {own[0]['cycle']})"
+        if "wear" in summary and own and "cycle" in own[0]
+        else step
+    )
     when = f"after {duration(below['time_s'])}" if below["time_s"] else "at once"
     return risk_answer(
         risk,
-        f"The anode first fell below 0 V against lithium {when}, in step {below['step']}, at "
+        f"The anode first fell below 0 V against lithium {when}, in step {step}, at "
         f"{number(below['soc'], 1, 100)} % SOC, next to the separator"
         f"{f' in the roll’s {zone}' if zone else ''}. Its lowest was {least}.{place}"
         f"{_metal(summary)}",

@@ -12,7 +12,11 @@ _SINKS = {
     "negative_trapped_lithium_ah": "lost negative material",
     "positive_trapped_lithium_ah": "lost positive material",
 }
-_MATERIALS = {"lam_ne_percent": "negative", "lam_pe_percent": "positive"}
+_MODES = {
+    "lli_percent": "its lithium",
+    "lam_ne_percent": "its negative material",
+    "lam_pe_percent": "its positive material",
+}
 
 
 def lost_percent(wear: DocumentView) -> float:
@@ -44,19 +48,10 @@ def wear_words(summary: DocumentView) -> tuple[str, str]:
 
 
 def _causes(wear: DocumentView) -> Sequence[str]:
-    parts, most = [], max(wear[key] for key in _SINKS)
-    sinks = sorted((key for key in _SINKS if wear[key] > 1e-3 * most), key=lambda k: -wear[k])
-    if sinks:
-        went = listed([f"{charge(wear[key])} in {_SINKS[key]}" for key in sinks])
-        parts.append(f"{number(wear['lli_percent'])} % of its lithium is lost: the run put {went}")
-    if lost := [
-        f"{number(wear[k])} % of the {s}" for k, s in _MATERIALS.items() if wear[k] >= 0.05
-    ]:
-        parts.append(
-            f"So is {listed(lost)} active material"
-            if sinks
-            else f"It lacks {listed(lost)} active material"
-        )
+    lost = [f"{number(wear[key])} % of {what}" for key, what in _MODES.items() if wear[key] >= 0.05]
+    parts, most = [f"It has lost {listed(lost)}"] if lost else [], max(wear[key] for key in _SINKS)
+    if sinks := sorted((key for key in _SINKS if wear[key] > 1e-3 * most), key=lambda k: -wear[k]):
+        parts.append(f"The run put {listed([f'{charge(wear[k])} in {_SINKS[k]}' for k in sinks])}")
     first, mean, least = (wear[f"{k}negative_porosity"] for k in ("first_", "", "least_"))
     if least < first - 1e-3:
         words = (
