@@ -56,6 +56,7 @@ from .readers.cyclers import read_cycler as read_cycler
 from .readers.cyclers.export import write_bdf as write_bdf
 from .runs.api import run as run
 from .runs.heat import run_heat as run_heat
+from .runs.session import Session as Session
 from .spectra.api import fit_impedance as fit_impedance
 from .spectra.api import impedance as impedance
 

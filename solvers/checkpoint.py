@@ -11,7 +11,8 @@ import json
 import os
 import shutil
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -40,16 +41,7 @@ def save(run_folder: Path, comm: Comm, tree: Document, fields: np.ndarray) -> No
             np.save(file, fields)
 
     def commit() -> None:
-        arrays: dict[str, Any] = {}
-
-        def name(array: np.ndarray) -> dict[str, str]:
-            arrays[key := f"array{len(arrays)}"] = array
-            return {"array": key}
-
-        head = {"format_version": FORMAT_VERSION, "pieces": pieces, "tree": tree}
-        arrays["json"] = np.frombuffer(json.dumps(head, default=name).encode(), np.uint8)
-        with replacing(folder / "state.npz") as draft, draft.open("wb") as file:
-            np.savez(file, **arrays)
+        write_tree(folder / "state.npz", tree, pieces=pieces)
         remove_drafts(folder, "*")
         for old in folder.glob("field-*.npy"):
             if old.name not in pieces:
@@ -66,16 +58,10 @@ def restore(run_folder: Path, comm: Comm, read_fields: FieldReader) -> Document 
         return None
 
     def read() -> Document:
-        try:
-            head = _read_head(folder)
+        with _damage_named(folder, "start again with --overwrite"):
+            head = _read_head(folder / "state.npz")
             pieces = [np.load(folder / Path(name).name, mmap_mode="r") for name in head["pieces"]]
             fields = np.array(read_fields(pieces))
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-            raise InputError(
-                f"{folder} is damaged ({error}); start again with --overwrite"
-            ) from None
         return {**head["tree"], "format_version": head["format_version"], "fields": fields}
 
     return on_all(comm, read)
@@ -86,13 +72,43 @@ def discard(run_folder: Path) -> None:
     shutil.rmtree(run_folder / FOLDER, ignore_errors=True)
 
 
-def _read_head(folder: Path) -> Document:
-    with np.load(folder / "state.npz", allow_pickle=False, max_header_size=10**6) as arrays:
+def write_tree(path: Path, tree: Document, **more: object) -> None:
+    """Write a tree of plain data and arrays as one file."""
+    arrays: dict[str, Any] = {}
+
+    def name(array: np.ndarray) -> dict[str, str]:
+        arrays[key := f"array{len(arrays)}"] = array
+        return {"array": key}
+
+    head = {"format_version": FORMAT_VERSION, **more, "tree": tree}
+    arrays["json"] = np.frombuffer(json.dumps(head, default=name).encode(), np.uint8)
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def read_tree(path: Path) -> Document:
+    """The reverse of `write_tree`."""
+    with _damage_named(path, "make that run again"):
+        return _read_head(path)["tree"]
+
+
+@contextmanager
+def _damage_named(path: Path, advice: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is damaged ({error}); {advice}") from None
+
+
+def _read_head(path: Path) -> Document:
+    with np.load(path, allow_pickle=False, max_header_size=10**6) as arrays:
 
         def revive(item: Document) -> Document | np.ndarray:
             return arrays[item["array"]] if item.keys() == {"array"} else item
 
         head = json.loads(arrays["json"].tobytes(), object_hook=revive)
     if head["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{folder} was written by a newer polarcell; upgrade polarcell")
+        raise InputError(f"{path} was written by a newer polarcell; upgrade polarcell")
     return head

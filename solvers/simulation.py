@@ -19,7 +19,7 @@ from ..models.protocol.limits import Limit, Limits
 from ..models.protocol.schedule import resolves, schedule
 from ..models.protocol.steps import Block, Cycle, Repeat, Step, cycles, unroll
 from ..models.protocol.weather import Weather, Weathered
-from ..models.signals import INDEX, Sample, Saved, StepEnd
+from ..models.signals import INDEX, Sample, Saved, StepEnd, span
 from ..models.timed import first_value
 from ..models.types import Comm, Document
 from .electrochemistry.diagnostics import Diagnostics
@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 _CURRENT, _PEAK, _ANODE, _TROUGH = (
     INDEX[name] for name in ("current", "peak_current", "anode", "lowest_anode")
 )
+_COUNTERS = span("charge", "heat_lost")
 TIE_V = 1e-5  # An anode that rides its margin sets no new low.
 
 
@@ -54,7 +55,7 @@ class Simulation:
         history: Each time step so far, if a band is wanted.
         cycle: How many passes of outermost repeats have ended.
         health: That of the cell, if it is known. With it, a cell that wears resets its `gauge`.
-        weather: The surroundings of the step that is under way.
+        thermal: The surroundings of the run. `weather` has those of the step that is under way.
         lowest: In a winding, the "time_s" and each zone's "anode_V" when the anode first fell below
             0 V, or else when it was lowest.
     """
@@ -83,14 +84,8 @@ class Simulation:
         self.number, self.passed_over, self.start, self.last_flow = 1, 0, 0.0, 0
         self.repeats: list[np.ndarray] = []
         self.memory: Document = {}
-        self.diagnostics = Diagnostics(
-            cell,
-            self.model.model,
-            self.model.sandwich.mesh,
-            self.model.layout,
-            self.split.states[0],
-        )
-        self._thermal, self.weather = thermal, Weather(thermal)
+        self.diagnostics = self._new_diagnostics()
+        self.thermal, self.weather = thermal, Weather(thermal)
         self.lowest: Document | None = None
         self._numerics = numerics
         self._step: Step | None = None
@@ -101,7 +96,31 @@ class Simulation:
     def keep(self, history: LoadHistory, governor: "Governor | None") -> None:
         """Record the run from its start, and let a governor hold back its limited charges."""
         self.history, self._governor = history, governor
-        history.add(self._point(0.0, 0, self.split.states[0])._replace(step=0))
+        if not len(history):
+            history.add(self._point(0.0, 0, self.split.states[0])._replace(step=0))
+
+    def last_state(self) -> Saved:
+        """What `go_on_from` needs but the temperature field, with its counters at 0. Collective."""
+        state = self.split.states[0, : self.model.size].copy()
+        gauge = replace(self.gauge, charge=self.gauge.charge - state.item(INDEX["charge"]))
+        state[_COUNTERS] = 0
+        named = self.model.layout.named(state)
+        return {"state": named, "gauge": vars(gauge), "last_flow": self.last_flow}
+
+    def go_on_from(self, saved: Saved, field: np.ndarray) -> None:
+        """Begin at the `last_state` of another simulation, with these temperatures."""
+        layout, records = self.model.layout, saved["state"]
+        # The heat of mixing is a signal that one of the two may lack.
+        names = [n for n in records.dtype.names if n in layout.places or not n.startswith("heat_")]
+        self.split.begin(layout.vectors(records[names], self.split.states[0]), field)
+        self.last_flow, self.diagnostics = saved["last_flow"], self._new_diagnostics()
+        vars(self.gauge).update(saved["gauge"])
+
+    def _new_diagnostics(self) -> Diagnostics:
+        model = self.model
+        return Diagnostics(
+            self.cell, model.model, model.sandwich.mesh, model.layout, self.split.states[0]
+        )
 
     def close(self) -> None:
         """Release the solvers. Collective."""
@@ -188,6 +207,7 @@ class Simulation:
         protocol: Sequence[Step | Repeat],
         row_period: float = math.inf,
         is_kept: Callable[[int], bool] = lambda cycle: True,
+        first: int = 0,
     ) -> Iterator[Sample | StepEnd]:
         """Give a sample at the start of each step and after each time step, and each step's end.
 
@@ -195,12 +215,14 @@ class Simulation:
             protocol: The steps.
             row_period: The time between rows of output. A waveform that they show is resolved.
             is_kept: Whether a cycle's rows and frames are wanted.
+            first: How many steps came before these, which then hold no repeat.
 
         Raises:
             SolverError: The run cannot go on. The step's end has been given first.
         """
         before: Cycle | None = None
-        for place, ((step, blocks), cycle) in enumerate(zip(unroll(protocol), cycles(protocol))):
+        steps = zip(unroll(protocol), cycles(protocol))
+        for place, ((step, blocks), cycle) in enumerate(steps, first):
             opens, before = cycle is None or cycle != before, cycle
             if place < self.place:
                 continue
@@ -270,10 +292,10 @@ class Simulation:
     ) -> Generator[Sample, None, tuple[str, list[Limit]]]:
         """Returns why the step ended, and the limits that it met."""
         resolve = resolves(step, self._numerics.waveforms, self.controller.row_period)
-        if self._thermal.model == "isothermal":  # No current could change the temperature.
+        if self.thermal.model == "isothermal":  # No current could change the temperature.
             step = replace(step, max_core_C=None)
         plan = schedule(step, self.cell.nominal_capacity_ah, resolve)
-        before, self.weather = self.weather, Weather(self._thermal, step, self.start)
+        before, self.weather = self.weather, Weather(self.thermal, step, self.start)
         if self.weather.tables or self.weather.thermal != before.thermal:
             self.split.surround((self.weather.at if self.time else self.weather.after)(self.time))
         if self.weather.tables:

@@ -4,7 +4,8 @@ python studies/kirkaldy.py FOLDER [OUT], where FOLDER holds aging/lgm50t_summary
 under mpirun.
 
 The cells were cycled from 0 to 100 %, at 0.3C and 1C. Each run is held at the mean temperature that
-they had. Only the warm cells' health and modes at 3 and 6 kAh are fitted.
+they had. Only the warm cells' health and modes at 3 and 6 kAh are fitted. The pores stay open, since
+the lithium that these cells lost would otherwise fill them.
 """
 
 import csv
@@ -19,10 +20,10 @@ from polarcell.cli.options import say
 STEPS = ["Charge at 0.3C until 4.2 V", "Hold at 4.2 V until C/100", "Discharge at 1C until 2.5 V"]
 VARY = [
     "sei.solvent_diffusivity_m2_s",
-    "sei.activation_energy_J_mol",
     "negative.loss_rate_1_s",
     "negative.exponent",
     "positive.loss_rate_1_s",
+    "positive.exponent",
 ]
 COLUMNS = {"soh": "SOH", "lli": "LLI", "lam_ne": "LAM_NE", "lam_pe": "LAM_PE"}
 
@@ -41,9 +42,14 @@ def main(folder, out=None):
     case = polarcell.Case(
         "lgm50-calibrated",
         0.0,
-        [{"repeat": 780, "steps": STEPS}],
+        [{"repeat": 840, "steps": STEPS}],
         {"model": "isothermal"},
-        degradation={"sei": {"solvent_diffusivity_m2_s": 2e-21}, "negative": {}, "positive": {}},
+        degradation={
+            "pores": False,
+            "sei": {"solvent_diffusivity_m2_s": 4e-20},
+            "negative": {"loss_rate_1_s": 6e-7, "exponent": 1},
+            "positive": {"loss_rate_1_s": 1e-8, "exponent": 1},
+        },
         sweep={"thermal.ambient_C": [float(row["cell_T_avg_C"]) for row in rows]},
     )
     cold = [place for place, row in enumerate(rows, 1) if row["set_T_C"] == "10"]

@@ -145,7 +145,7 @@ def judge(case: polarcell.Case, share: float = 0.5) -> tuple[str, str]:
     return kinds.get(result.summary["stop"]["kind"], "physical stop"), result.stop_reason
 
 
-def _run(case, folder=None, interrupt_at=None, resume=False):
+def _run(case, folder=None, interrupt_at=None, resume=False, start=None):
     """A run's result, and how often it looked for a signal: once for each time step."""
     looks = count()
 
@@ -153,7 +153,8 @@ def _run(case, folder=None, interrupt_at=None, resume=False):
         return signal.SIGTERM if next(looks) == interrupt_at else 0
 
     with mock.patch("polarcell.runtime.interrupts.received", received):
-        result = polarcell.run(case, folder, report=False, resume=resume, comm=MPI.COMM_SELF)
+        options = {"report": False, "resume": resume, "start": start}
+        result = polarcell.run(case, folder, comm=MPI.COMM_SELF, **options)
     return result, next(looks) - 1
 
 

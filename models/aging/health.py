@@ -36,13 +36,15 @@ class Health:
     Its capacity is that at open circuit between the fresh cell's voltages, as `age_cell` gives it.
     """
 
-    def __init__(self, fresh: Cell, aging: Aging, first_soc: float) -> None:
+    def __init__(self, fresh: Cell, aging: Aging, first_soc: float, passed: float = 0.0) -> None:
+        """`passed` is the coulombs that earlier runs have put in since the cell was at that SOC."""
         self._ends = [cell_emulator(fresh, soc) for soc in (0.0, 1.0)]
         empty, full = (end.fresh.lithium_ah for end in self._ends)
         self._inventory_ah, self._aging = empty + first_soc * (full - empty), aging
         self._last: _Worn | None = None
         self.fresh_ah, first = fresh.capacity_ah, self._worn({})
         self._first_ah = first.window[0] * first.balance.negative_ah + first_soc * first.capacity_ah
+        self._first_ah += passed / HOUR
 
     def soh(self, signals: Reading) -> float:
         """The share of the fresh capacity that is left."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..cell.declaration import slug
 from ..heat.surroundings import Thermal
-from ..timed import Points
+from ..timed import Points, first_value
 from .schedule import Demand, Schedule
 from .steps import Step
 
@@ -64,13 +64,16 @@ class Weather:
         return max(counts, default=0)
 
     def temperatures(self, keys: Iterable[str], times: np.ndarray) -> dict[str, np.ndarray]:
-        """A column for each temperature among these keys. Only the ambient need have no table."""
+        """A column for each temperature among these keys. One that is not set is the ambient."""
         columns, names = {}, [slug(patch.name) for patch in self.thermal.patches]
         if not all(names) or len(set(names)) < len(names):
             names = [str(place) for place in range(1, len(names) + 1)]
         for key in (key for key in keys if key.endswith("_C")):
-            points, offset = self.tables.get(key) or (((0.0, self.thermal.first_ambient_C),), 0.0)
-            what = f"patch_{names[int(key.split('.')[1]) - 1]}" if "." in key else key[:-2]
+            place = int(key.split(".")[1]) - 1 if "." in key else None
+            what = key[:-2] if place is None else f"patch_{names[place]}"
+            own = outside(self.thermal)[key]
+            own, source = (self.thermal.ambient_C, "ambient_C") if own is None else (own, key)
+            points, offset = self.tables.get(source) or (((0.0, first_value(own)),), 0.0)
             celsius = [_value(points, time + offset, time <= 0) for time in times.tolist()]
             columns[f"{what}_temperature_celsius"] = np.array(celsius, float)
         return columns
@@ -81,6 +84,15 @@ class Weather:
         return self.thermal.with_timed(
             lambda key, points: _value(points, time + self.tables[key][1], after)
         )
+
+
+def outside(thermal: Thermal) -> dict[str, Any]:
+    """Each temperature outside the cell, by dotted key; None where it is not set."""
+    touched = {
+        f"patches.{place}.temperature_C": patch.temperature_C
+        for place, patch in enumerate(thermal.patches, 1)
+    }
+    return {"ambient_C": thermal.ambient_C, "plate_C": thermal.plate_C, **touched}
 
 
 def _passed(points: Points, time: float, after: bool) -> int:

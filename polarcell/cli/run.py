@@ -28,20 +28,27 @@ def run(
     resume: Annotated[
         bool, typer.Option("--resume", help="Continue the folder's run from its checkpoint.")
     ] = False,
+    start: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="DIR", help="Start from the last state of a finished run."),
+    ] = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Run a case or a sweep, alone or under mpirun."""
     from ..case.read import load_case
     from ..runs.api import run_into
+    from ..runs.start import start_of
     from .closing import say_closing
 
     declared = load_case(case, settings or ())
     folder = out or Path("runs", Path(case).stem)
+    if first := start_of(start, declared):
+        declared = first.adopt(declared)
     warn(declared.warnings)
     options = {"report": not no_report, "overwrite": overwrite, "resume": resume}
     with progress_bar(declared.title) as progress:
-        result, _ = run_into(declared, folder, world(), progress, **options)
+        result, _ = run_into(declared, folder, world(), progress, start=start, **options)
     warn(warning for warning in result.warnings if warning not in declared.warnings)
     if as_json:
         say_json(result.summary)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from ..case.declaration import Case
 from ..case.read import as_case
@@ -10,7 +11,7 @@ from ..models.errors import InputError
 from ..models.types import Comm
 from ..postprocess.run.result import Result, SweepResult
 from ..runtime import interrupts, launch
-from ..runtime.collective import on_root
+from ..runtime.collective import on_all, on_root
 from ..runtime.launch import world
 
 
@@ -23,6 +24,7 @@ def run(
     resume: bool = False,
     progress: Callable[[float], None] | None = None,
     comm: Comm | None = None,
+    start: Result | str | Path | None = None,
 ) -> Result | SweepResult:
     """Solve a case. Under `mpirun`, every rank must call it, and every rank gets the result.
 
@@ -37,6 +39,7 @@ def run(
         resume: Continue that run from its last checkpoint.
         progress: Called now and then with the share of the work that is done, from 0 to 1.
         comm: The MPI communicator to work on, if not all ranks.
+        start: A finished run, or its folder, whose last state is the first of this one.
 
     Raises:
         InputError: The case or the folder is unusable, and nothing was run.
@@ -45,14 +48,19 @@ def run(
     case = as_case(case)
     comm = world() if comm is None else comm
     if out is None:
-        from .single import run_in_memory
+        from .memory import run_in_memory
+        from .start import start_of
         from .sweep import sweep_in_memory
 
-        solve = sweep_in_memory if case.sweep else run_in_memory
-        result: Result | SweepResult = solve(case, comm, progress or (lambda _: None))
+        first, tell = start_of(start, case), progress or (lambda _: None)
+        result: Result | SweepResult
+        if case.sweep:
+            result = sweep_in_memory(first.adopt(case) if first else case, comm, tell, first)
+        else:
+            result = run_in_memory(case, comm, tell, whole=True, start=first)
     else:
         options = {"report": report, "overwrite": overwrite, "resume": resume}
-        result, interrupted = run_into(case, Path(out), comm, progress, **options)
+        result, interrupted = run_into(case, Path(out), comm, progress, start=start, **options)
         if interrupted:
             raise KeyboardInterrupt(result.stop_reason)
     if not result.completed and comm.rank == 0:
@@ -67,6 +75,7 @@ def run_into(
     comm: Comm,
     progress: Callable[[float], None] | None,
     *,
+    start: Result | str | Path | None = None,
     report: bool,
     overwrite: bool,
     resume: bool,
@@ -74,6 +83,7 @@ def run_into(
     """Solve a case into a folder. Returns the result, and whether a signal cut it short."""
     from .folder import as_stored, stored_version
     from .single import run_in_folder
+    from .start import first_state, start_of
     from .sweep import sweep_in_folder
 
     def draw(where: Path) -> None:
@@ -84,9 +94,14 @@ def run_into(
 
     if overwrite and resume:
         raise InputError("--overwrite starts again and --resume goes on; choose one")
-    if resume:
-        case = as_stored(case, on_root(comm, lambda: stored_version(folder)))
-    options, tell = {"overwrite": overwrite, "resume": resume}, progress or (lambda _: None)
+    first = on_all(comm, lambda: start_of(start, case))
+    if resume and (version := on_root(comm, lambda: stored_version(folder))):
+        case, own = as_stored(case, version), on_all(comm, lambda: first_state(folder))
+        if first and (own is None or own.state["facts"] != first.state["facts"]):
+            raise InputError(f"cannot resume {folder}: it did not begin from that run's last state")
+        first = own
+    case, tell = first.adopt(case) if first else case, progress or (lambda _: None)
+    options: dict[str, Any] = {"overwrite": overwrite, "resume": resume, "start": first}
     result: Result | SweepResult
     with interrupts.deferred():
         if case.sweep:

@@ -21,13 +21,15 @@ from ..readers.documents import read_toml
 from ..readers.dotted import assign
 from ..runtime.collective import on_root
 from ..runtime.files import write_json
+from ..solvers.checkpoint import write_tree
 from .guards import unwritable
+from .start import FIRST_STATE, LAST_STATE, Start
 
 LOCK, WORN = ".lock", "worn"
 RESULTS = (
     *("timeseries.csv", BAND_FILE, "sweep.csv", "report.html"),
     *("thermal.xdmf", "thermal.h5", "electrodes.xdmf", "electrodes.h5"),
-    *("winding.xdmf", "winding.h5", "cycles.csv", "checkups/cycle-*.csv"),
+    *("winding.xdmf", "winding.h5", "cycles.csv", "checkups/cycle-*.csv", FIRST_STATE, LAST_STATE),
     *(f"{WORN}/mesh/*", f"{WORN}/case.toml", f"{WORN}/cell.toml"),
     *("figures/*.svg", "figures/*.png", "checkpoint/*"),
     *(".*.part", "figures/.*.part", ".*.partial"),  # Drafts; the last as release 0.1 named them.
@@ -60,7 +62,9 @@ def locked(folder: Path, comm: Comm) -> Iterator[None]:
         yield
 
 
-def prepare(folder: Path, case: Case, overwrite: bool, resume: bool) -> Document | None:
+def prepare(
+    folder: Path, case: Case, overwrite: bool, resume: bool, start: Start | None = None
+) -> Document | None:
     """Get a locked folder ready for this case. Returns the summary of the run that is resumed."""
     summary = read_summary(folder)
     if summary is None:
@@ -83,6 +87,8 @@ def prepare(folder: Path, case: Case, overwrite: bool, resume: bool) -> Document
         _clear(folder, summary)
     write_summary(folder, unfinished(RUNNING) | {"began": False})
     write_case(case, folder)
+    if start:
+        write_tree(folder / FIRST_STATE, start.state)
     write_summary(folder, unfinished(RUNNING))
     return None
 

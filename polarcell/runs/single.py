@@ -1,110 +1,57 @@
-"""A single run, kept in memory or streamed into a folder from which it can be resumed."""
+"""A single run, streamed into a folder from which it can be resumed."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
-from functools import partial
 from pathlib import Path
-
-import numpy as np
 
 from ..case.declaration import Case
 from ..case.worn import with_wear
 from ..case.write import write_case
-from ..models.cell.uncertainty import Band
 from ..models.errors import InputError, Notice, SolverError
 from ..models.signals import Sample, StepEnd
 from ..models.types import Comm, Document
-from ..postprocess.run.columns import Columns
 from ..postprocess.run.cycles import write_cycles
 from ..postprocess.run.result import Result, stored_result
 from ..postprocess.run.risk import BAND_FILE, band_columns
 from ..postprocess.run.timeseries import TimeseriesWriter
 from ..runtime import interrupts
-from ..runtime.collective import in_step, on_all, on_root, together
+from ..runtime.collective import on_all, on_root, together
 from ..runtime.files import plain, write_columns
-from ..runtime.jobs import answer_others
 from ..solvers import checkpoint
 from .folder import WORN, locked, prepare, write_summary
-from .frames import Frames
-from .runner import FINISHED, Runner
-
-type Progress = Callable[[float], None]
-
-FLUSH_S = 0.25  # Wall time after which waiting rows are written, and progress is shown.
-
-
-def run_in_memory(case: Case, comm: Comm, progress: Progress = lambda _: None) -> Result:
-    """Solve a case and write nothing. Every rank gets the result."""
-    return run_with_band(case, comm, progress)[0]
-
-
-def run_with_band(
-    case: Case, comm: Comm, progress: Progress = lambda _: None
-) -> tuple[Result, Band | None]:
-    """Likewise, with its members' anode potentials if the case asks for a band."""
-    with closing(_start(case, comm, band=False)) as runner:
-        pieces: list[Columns] = [runner.recorder.no_rows()]
-        runner.recorder.sink = pieces.append
-        reason = FINISHED
-        try:
-            with together(comm):
-                for event in events(runner, comm, progress):
-                    runner.recorder.add(event)
-                on_all(comm, lambda: progress(1.0))
-        except SolverError as error:
-            reason = error.notice
-        columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-        with together(comm):
-            runner.risk.find()
-        cycles = runner.recorder.cycles
-        life = (cycles.columns(), cycles.curves) if cycles else ({}, {})
-        result = Result(plain(runner.summary(reason)), None, partial(dict, columns), life)
-        return result, runner.risk.band
+from .frames import FrameFiles, Frames
+from .memory import run_in_memory as run_in_memory
+from .memory import run_with_band as run_with_band
+from .runner import FINISHED, FLUSH_S, Progress, Runner, open_runner
+from .start import LAST_STATE, Start, can_go_on
 
 
 def run_in_folder(
-    case: Case, comm: Comm, folder: Path, *, overwrite: bool, resume: bool, progress: Progress
+    case: Case,
+    comm: Comm,
+    folder: Path,
+    *,
+    overwrite: bool,
+    resume: bool,
+    progress: Progress,
+    start: Start | None = None,
 ) -> Result:
     """Solve a case into a folder. The caller defers interrupts."""
-    with closing(_start(case, comm, band=True)) as runner, locked(folder, comm):
-        earlier = on_root(comm, lambda: prepare(folder, case, overwrite, resume))
+    with closing(open_runner(case, comm, True, start)) as runner, locked(folder, comm):
+        earlier = on_root(comm, lambda: prepare(folder, runner.case, overwrite, resume, start))
         if earlier is not None and not earlier["resumable"]:
             return stored_result(folder, earlier)
         summary = _Recording(runner, comm, folder, progress).run()
+        if can_go_on(summary["stop"]):
+            last = runner.last_state()
+            on_root(comm, lambda: checkpoint.write_tree(folder / LAST_STATE, last))
         on_root(comm, lambda: _finish(folder, summary, runner))
         return stored_result(folder, summary)
 
 
-def events(
-    runner: Runner, comm: Comm, progress: Progress = lambda _: None
-) -> Iterator[Sample | StepEnd]:
-    """A run's events, which all ranks reach together. An error in any is raised on all."""
-    stopped: list[StepEnd] = []
-
-    def own() -> Iterator[Sample | StepEnd]:
-        shown = time.monotonic()
-        for event in runner.events():
-            if isinstance(event, StepEnd) and event.reason == "stopped":
-                stopped.append(event)  # Its error comes next, and may be this rank's alone.
-                continue
-            answer_others()
-            if time.monotonic() - shown > FLUSH_S:
-                progress(runner.progress())
-                shown = time.monotonic()
-            yield event
-
-    try:
-        yield from in_step(comm, own())
-    except SolverError:
-        if all(comm.allgather(bool(stopped))):
-            yield from stopped
-        raise
-
-
-def _start(case: Case, comm: Comm, band: bool) -> Runner:
-    with together(comm):
-        return Runner(case, comm, band)
+def events(runner: Runner, comm: Comm) -> Iterator[Sample | StepEnd]:
+    return runner.shared_events()
 
 
 def _finish(folder: Path, summary: Document, runner: Runner) -> None:
@@ -137,7 +84,7 @@ class _Recording:
             # Closing the files takes all ranks, so they meet before it as well as after.
             with together(self._comm), ExitStack() as files, together(self._comm):
                 self._open(files)
-                for event in events(self._runner, self._comm):
+                for event in self._runner.shared_events():
                     if stop := self._record(event):
                         reason, resumable = stop, True
                         break
@@ -172,8 +119,13 @@ class _Recording:
             runner.recorder.sink = files.enter_context(closing(self._rows)).write
 
         on_root(comm, open_rows)
-        frames = Frames(runner, comm, self._folder, saved.get("frames"))
-        self._frames = files.enter_context(closing(frames))
+        frames, self._files = saved.get("frames"), None
+        if runner.case.output.fields:
+            self._files = FrameFiles(runner, comm, self._folder, frames["count"] if frames else 0)
+            files.enter_context(closing(self._files))
+        self._frames = Frames(runner, self._files)
+        if frames:
+            self._frames.restore(frames)
 
     def _record(self, event: Sample | StepEnd) -> Notice | None:
         """Write what is due. Returns the reason to stop, if a signal has come to any rank."""
@@ -199,6 +151,8 @@ class _Recording:
         on_all(self._comm, self._rows.sync if self._rows else lambda: None)
         if cycles := self._runner.recorder.cycles:
             on_root(self._comm, lambda: write_cycles(self._folder, cycles))
+        if self._files:
+            self._files.flush()
         tree = {
             "run": self._runner.state(),
             "bytes": self._rows and self._rows.size,

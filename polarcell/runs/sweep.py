@@ -18,17 +18,22 @@ from ..runtime.faults import HostError
 from ..runtime.files import plain, write_rows
 from ..runtime.jobs import share
 from .folder import RUNNING, locked, prepare, write_summary
-from .runner import versions
-from .single import Progress, run_in_folder, run_in_memory
+from .memory import run_in_memory
+from .runner import Progress, versions
+from .single import run_in_folder
+from .start import Start
 
 
-def sweep_in_memory(case: Case, comm: Comm, progress: Progress = lambda _: None) -> SweepResult:
+def sweep_in_memory(
+    case: Case, comm: Comm, progress: Progress = lambda _: None, start: Start | None = None
+) -> SweepResult:
     """Solve every member and write nothing. Every rank gets the result."""
     members = sweep_members(case)
 
     def solve(number: int, team: Comm) -> Result:
         try:
-            return run_in_memory(members[number].case, team, _part(progress, number, members))
+            own = _part(progress, number, members)
+            return run_in_memory(members[number].case, team, own, True, start)
         except HostError:
             raise
         except (InputError, SolverError) as error:
@@ -48,6 +53,7 @@ def sweep_in_folder(
     resume: bool,
     progress: Progress,
     after: Callable[[Path], None],
+    start: Start | None = None,
 ) -> SweepResult:
     """Solve each member into a folder of its own, on which one rank then calls `after`.
 
@@ -58,7 +64,7 @@ def sweep_in_folder(
         raise InputError("protocol is missing; add one to the case, or sweep it")
 
     def begin() -> None:
-        prepare(folder, case, overwrite, resume)
+        prepare(folder, case, overwrite, resume, start)
         write_summary(folder, _summary(case, members, ()) | unfinished(RUNNING))
 
     def solve(number: int, team: Comm) -> None:
@@ -72,6 +78,7 @@ def sweep_in_folder(
                 path,
                 overwrite=overwrite,
                 resume=resume,
+                start=start,
                 progress=_part(progress, number, members),
             )
         except HostError:

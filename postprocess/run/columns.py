@@ -28,8 +28,8 @@ class ColumnMaker:
         outside: Callable[[np.ndarray], Columns] = lambda _: {},
     ) -> None:
         """`outside` gives the surroundings that change, at times of the step under way."""
-        self.signals, self._cell, self._gauge, self._waveforms = signals, cell, gauge, waveforms
-        whole = {"contact": True, "inductance": cell.extras.inductance_H > 0, "ripple": waveforms}
+        self.signals, self._cell, self._gauge, self.waveforms = signals, cell, gauge, waveforms
+        whole = {"contact": True, "inductance": cell.extras.inductance_H > 0}
         self._terms = [*signals.terms, *(FOIL_TERMS if foils else ())]
         self._terms += [f"{cause}_cell" for cause, has in whole.items() if has]
         self._outside = outside
@@ -47,6 +47,7 @@ class ColumnMaker:
         # voltage from V keeps their small difference out of the balance, which is the solver's.
         losses = signal["power"] + signal["ripple_cell"] - signal["equilibrium"]
         places = "mean", "core", "surface"
+        terms = [*self._terms, "ripple_cell"] if self.waveforms else self._terms
         return {
             "test_time_second": times,
             "step_count": steps,
@@ -60,7 +61,7 @@ class ColumnMaker:
             "anode_potential_volt": signal["anode"],
             **{f"{heat}_watt": signal[heat] for heat in self.signals.heats},
             "equilibrium_voltage_volt": signal["voltage"] - losses / current,
-            **{f"polarization_{term}_volt": signal[term] / current for term in self._terms},
+            **{f"polarization_{term}_volt": signal[term] / current for term in terms},
             **self.optional(signal),
             **self.available(signal),
             **{name: signal[name] for name in self.signals.columns},
@@ -73,7 +74,7 @@ class ColumnMaker:
         columns = {
             f"{name}_ah": np.maximum(signal[name], 0) / HOUR for name in self.signals.amounts
         }
-        if self._waveforms:
+        if self.waveforms:
             columns["peak_current_ampere"] = np.abs(signal["peak_current"])
             columns["rms_current_ampere"] = np.abs(signal["rms_current"])
             columns["lowest_anode_potential_volt"] = np.asarray(signal["lowest_anode"])
@@ -84,6 +85,17 @@ class ColumnMaker:
         lost = sum(np.maximum(signal[name], 0) for name in self.signals.lost)
         charge = np.subtract(signal["charge"], lost - self._gauge.lost)
         return {"available_soc": self.soc(charge)} if self.signals.lost else {}
+
+
+def without_waveform(rows: Columns) -> Columns:
+    """What the columns of a run with waveforms hold in a step that has none."""
+    size = np.abs(rows["current_ampere"])
+    return {
+        "polarization_ripple_cell_volt": 0 * rows["polarization_contact_cell_volt"],
+        "peak_current_ampere": size,
+        "rms_current_ampere": size,
+        "lowest_anode_potential_volt": rows["anode_potential_volt"],
+    }
 
 
 def polarization_mV(rows: Mapping[str, np.ndarray]) -> Columns:

@@ -89,6 +89,10 @@ class Recorder:
         """The columns, with nothing in them."""
         return self._columns(np.empty(0), np.empty(0, int), np.empty((0, len(self._signals.names))))
 
+    def row(self, time: float, step: int, signals: np.ndarray) -> Columns:
+        """The columns of one instant, which is not recorded."""
+        return self._columns(np.array([time]), np.array([step]), signals[None].copy())
+
     def add(self, event: Sample | StepEnd) -> None:
         """Take the simulation's next event."""
         self.findings.add(event)

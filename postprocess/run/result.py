@@ -15,6 +15,7 @@ from ...models.errors import InputError, Notice
 from ...models.types import Document, DocumentView
 from .columns import Columns
 from .cycles import as_curves, read_checkups, read_cycles
+from .fields import placed, read_fields
 from .risk import risk_columns, stored_risk
 from .stages import STAGE_KEYS
 from .timeseries import read_timeseries
@@ -60,6 +61,8 @@ class Result(_Outcome):
 
     _read: Callable[[], Columns] = field(repr=False)
     _life: tuple[Columns, dict[int, np.ndarray]] = field(default=({}, {}), repr=False)
+    _fields: Callable[[str], Columns] | None = field(default=None, repr=False)
+    _last_state: object = field(default=None, repr=False)
 
     @cached_property
     def cycles(self) -> Columns:
@@ -80,6 +83,14 @@ class Result(_Outcome):
         if name not in self.columns:
             raise KeyError(f"no column {name!r}; there are {', '.join(self.columns)}")
         return self.columns[name]
+
+    def fields(self, name: str = "electrodes") -> Columns:
+        """The frames of the "electrodes", the "winding" or the "thermal" mesh, as arrays.
+
+        Each field has a row for each `test_time_second`, and a column for each `position_m`.
+        """
+        found = self._fields(name) if self._fields else read_fields(self.folder, name)
+        return placed(name, found, self.summary)
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """The time series as a pandas data frame."""

@@ -104,7 +104,11 @@ class Split:
             library(),
             np.empty((DEPTH, 0)),
         )
-        self.restart(first, 0.0)
+        self.begin(first, field)
+
+    def begin(self, state: np.ndarray, field: np.ndarray) -> None:
+        """Start at time 0 from this state and these temperatures."""
+        self.restart(state, 0.0)
         self.fields[0] = field
         self._read(self.states[0], field)
 

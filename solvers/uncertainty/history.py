@@ -109,6 +109,12 @@ class LoadHistory:
         """What a checkpoint holds."""
         return self.columns()
 
+    def last_spell(self, steps: int, seconds: float) -> Saved:
+        """The points that a later run's members must follow, dated back from its start."""
+        first = min(self.spell_start(), len(self) - 1)
+        points = {name: values[first:] for name, values in self.columns().items()}
+        return points | {"step": points["step"] - steps, "start": points["start"] - seconds}
+
     def restore(self, saved: Saved) -> None:
         """Go on from a `state`."""
         self._values, self._spells = array("d"), []

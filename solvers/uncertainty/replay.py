@@ -43,6 +43,10 @@ def replay(
     columns, numerics, count = history.columns(), coarse(numerics), len(members)
     copies = _distinct(columns, list(history.spells()))
     charging = np.maximum(columns["current"], columns["peak"]) > history.least_A
+    # Earlier points only bring the members to the state from which this run went on.
+    own = np.flatnonzero(columns["step"] > 0)
+    from_rest = own[0] == 1 and not history[0].current
+    charging[: own[0]], shown = False, np.r_[0 if from_rest else own[0], own]
 
     def shifts(cells: Sequence[Cell], spells: Sequence[range]) -> tuple[np.ndarray, np.ndarray]:
         """Each cell's anode potential less the nominal's, and whether it lost its way."""
@@ -63,10 +67,12 @@ def replay(
             for spell in alike:
                 volts[:, spell] += shift
         volts = np.maximum(volts, np.minimum(columns["trough"], _least(nominal, columns)))
-        return Band(columns, charging, volts, count, int((lost & (volts.min(axis=1) > 0)).sum()))
+        stopped = int((lost & (volts[:, shown].min(axis=1) > 0)).sum())
+        return Band(columns, charging, volts, count, stopped).part(shown)
 
-    if not copies:
-        return Band(columns, charging, np.tile(columns["trough"], (count + 1, 1)), count, 0)
+    if not charging.any():
+        volts = np.tile(columns["trough"], (count + 1, 1))
+        return Band(columns, charging, volts, count, 0).part(shown)
     if everyone or sum(map(len, copies)) <= LONG:
         return band(members)
     probes = _probes(columns, np.flatnonzero(charging), list(history.spells()))

@@ -100,11 +100,20 @@ def test_the_worn_case_goes_on_where_the_run_ended(life):
     worn = polarcell.load_case(result.folder / "worn/case.toml")
     assert worn.cell.capacity_ah == pytest.approx(result.summary["wear"]["capacity_ah"], rel=1e-6)
     more = polarcell.run(replace(worn, protocol=cycles(2))).cycles
-    whole = polarcell.run(replace(own, protocol=[*own.protocol, *cycles(2)])).cycles
-    for name, within in (("discharge_ah", 0.01), ("soh_percent", 1e-3), ("resistance_ohm", 0.03)):
-        assert more[name][-1] == pytest.approx(whole[name][-1], rel=within), name
-    lowest = [table["min_anode_potential_volt"][-1] for table in (more, whole)]
-    assert lowest[0] == pytest.approx(lowest[1], abs=3e-3)
+    whole = polarcell.run(replace(own, protocol=cycles(2)), start=result).cycles
+    assert more["soh_percent"][-1] == pytest.approx(whole["soh_percent"][-1], rel=1e-3)
+    # Its even porosity is chosen to err towards a lower current.
+    for name, most in (("discharge_ah", 0.03), ("min_anode_potential_volt", 5e-3)):
+        assert 0 < whole[name][-1] - more[name][-1] < most, name
+
+
+def test_with_open_pores_the_worn_case_is_the_worn_cell():
+    own = case(cycles(12), soc=0.1, degradation=WEAR | {"pores": False})
+    worn = polarcell.worn_case(own, result := polarcell.run(own))
+    more = polarcell.run(replace(worn, protocol=cycles(2))).cycles
+    whole = polarcell.run(replace(own, protocol=cycles(2)), start=result).cycles
+    for name in ("discharge_ah", "soh_percent", "resistance_ohm"):
+        assert more[name][-1] == pytest.approx(whole[name][-1], rel=2e-3), name
 
 
 def test_plating_alone_reports_its_loss_and_published_rates_are_warned_of():
