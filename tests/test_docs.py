@@ -13,8 +13,13 @@ from sim_helpers import BIN, cli
 import polarcell
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 ENVIRONMENT = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+
+
+def page_id(page):
+    """Pages in different folders may share a name."""
+    return page.relative_to(ROOT).with_suffix("").as_posix()
 
 
 def blocks(page):
@@ -30,7 +35,7 @@ def execute(words, folder):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.stem)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=page_id)
 def test_a_page_runs_from_top_to_bottom(page, tmp_path):
     for language, text in blocks(page):
         if language == "toml":
@@ -43,7 +48,7 @@ def test_a_page_runs_from_top_to_bottom(page, tmp_path):
             execute(["bash", "-euo", "pipefail", "-c", text], tmp_path)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
@@ -52,6 +57,12 @@ def test_links_lead_somewhere(page):
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
             slugs = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
             assert anchor in slugs, f"{target}#{anchor}"
+
+
+def test_the_index_lists_every_page():
+    index = ROOT / "docs/README.md"
+    listed = {index.parent / target for target in re.findall(r"\]\(([^)#]+)", index.read_text())}
+    assert set(PAGES) - listed == {ROOT / "README.md", index}
 
 
 CASES = sorted(set(ROOT.glob("examples/*.toml")) - {ROOT / "examples/knee.toml"})  # It has its own.
