@@ -1,5 +1,6 @@
 """A value of the surroundings that may change with time."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 from types import SimpleNamespace
@@ -9,6 +10,7 @@ import numpy as np
 from .errors import FieldError, check_range
 
 MAX_POINTS = 100_000
+MAX_SECONDS = 1e10  # three centuries
 STEADY_K = 1.0  # A logged temperature that moves by no more than this, noise aside, is steady.
 
 # Pairs of seconds and a value, joined by straight lines. A time that is given twice is a jump. The
@@ -38,6 +40,8 @@ def check_timed(owner: object, *names: str, **bounds: float) -> None:
         times, values = table.T
         if not (np.isfinite(times).all() and times[0] >= 0 and (np.diff(times) >= 0).all()):
             raise FieldError(f"{name} must have times from 0 s on that never step back")
+        if times[-1] > MAX_SECONDS:
+            raise FieldError(f"{name} must have times up to {MAX_SECONDS:g} s, got {times[-1]:g}")
         for extreme in (values.min(), values.max()):
             check_range(SimpleNamespace(**{name: extreme}), name, **bounds)
         object.__setattr__(owner, name, tuple(map(tuple, table.tolist())))
@@ -60,16 +64,18 @@ def extremes(*values: Timed | None) -> Iterator[float]:
             yield first_value(timed)
 
 
-def corners(t: np.ndarray, y: np.ndarray, tolerance: float) -> np.ndarray:
+def corners(t: np.ndarray, y: np.ndarray, tolerance: float, most: float = math.inf) -> np.ndarray:
     """Which points to keep, so that their lines pass within `tolerance` of all. Larger jumps stay.
 
-    This is the Ramer–Douglas–Peucker method, with distances taken along the values.
+    This is the Ramer–Douglas–Peucker method, with distances taken along the values. It gives up
+    once it has kept more than `most` points, which the caller must then refuse.
     """
     keep = np.zeros(t.size, bool)
     jumps = np.flatnonzero((np.diff(t) == 0) & (np.abs(np.diff(y)) > tolerance))
     keep[[0, -1, *jumps, *(jumps + 1)]] = True
     spans = list(pairwise(np.flatnonzero(keep).tolist()))
-    while spans:
+    count = len(spans) + 1
+    while spans and count <= most:
         a, b = spans.pop()
         if b - a > 1 and t[b] > t[a]:
             miss = np.abs(y[a + 1 : b] - np.interp(t[a + 1 : b], t[[a, b]], y[[a, b]]))
@@ -78,12 +84,13 @@ def corners(t: np.ndarray, y: np.ndarray, tolerance: float) -> np.ndarray:
                 ties = np.flatnonzero(miss > max(0.99 * miss.max(), tolerance))
                 keep[worst := a + 1 + int(ties[ties.size // 2])] = True
                 spans += [(a, worst), (worst, b)]
+                count += 1
     return keep
 
 
-def thinned(t: np.ndarray, y: np.ndarray, tolerance: float) -> Points:
+def thinned(t: np.ndarray, y: np.ndarray, tolerance: float, most: float = math.inf) -> Points:
     """The `corners` of two columns."""
-    keep = corners(t, y, tolerance)
+    keep = corners(t, y, tolerance, most)
     return tuple(zip(t[keep].tolist(), y[keep].tolist()))
 
 

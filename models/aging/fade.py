@@ -11,6 +11,7 @@ from .modes import MODES
 
 AGES = "cycle", "throughput_ah", "test_time_second"
 MEASURES = "soh_percent", *MODES
+MAX_AGE = 1e10  # In seconds, this is three centuries.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,25 +34,32 @@ class Fade:
                 f"check-ups need one of {', '.join(AGES)}, and of {', '.join(MEASURES)}"
             )
         ages = self.ages
-        if ages.ndim != 1 or not (np.isfinite(ages).all() and ages.min() >= 0 and ages.max() > 0):
-            raise InputError("the ages must be from 0 up, with one or more above 0")
+        if ages.ndim != 1 or not (((ages >= 0) & (ages <= MAX_AGE)).all() and ages.any()):
+            raise InputError(
+                f"each check-up needs an age ({self.age}) from 0 to {MAX_AGE:g}, and one or more "
+                "must be above 0"
+            )
         for name, values in self.measured.items():
-            low, high = (10, 120) if name == "soh_percent" else (-20, 100)
-            if values.shape != ages.shape or ((values < low) | (values > high)).any():
+            low, high = (10, 120) if name == "soh_percent" else (-20, 99)
+            if values.shape != ages.shape:
+                raise InputError(f"{name} needs a value, or NaN, for each age")
+            if (bad := np.flatnonzero((values < low) | (values > high))).size:
+                what = "left" if name == "soh_percent" else "lost"
                 raise InputError(
-                    f"{name} needs a value from {low} to {high}, or none, for each age"
+                    f"{name} is the percentage that is {what}, from {low} to {high}, but is "
+                    f"{values[bad[0]]:g} at {self.age} = {ages[bad[0]]:g}"
                 )
         if not any(np.isfinite(values[ages > 0]).any() for values in self.measured.values()):
             raise InputError("there is no value after age 0")
 
     @property
     def age(self) -> str:
-        """The name of its age."""
+        """Which of `AGES` the check-ups go by."""
         return next(name for name in AGES if name in self.columns)
 
     @property
     def ages(self) -> np.ndarray:
-        """That of each check-up."""
+        """The age of the cell at each check-up."""
         return np.asarray(self.columns[self.age], float)
 
     @property

@@ -17,6 +17,7 @@ ZONE_KEYS = ("radial_zones", "axial_zones", "angular_zones")
 MAX_ZONES = 4096
 MAX_PATCHES = 32
 CELSIUS = {"at_least": -100, "at_most": 150}
+WATTS = {"at_least": 0, "at_most": 10_000}
 
 type Mixing = bool | Literal["enthalpy"]
 
@@ -42,7 +43,7 @@ class Heaters:
     bottom: Timed = 0.0
 
     def __post_init__(self) -> None:
-        check_timed(self, *FACES, at_least=0)
+        check_timed(self, *FACES, **WATTS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,7 +92,7 @@ class Patch:
             raise FieldError(f"{own} must rise by 0.1 or more from 0 up, got [{low:g}, {high:g}]")
         check_range(self, "h_W_m2K", at_least=0, at_most=1e9)
         check_timed(self, "temperature_C", **CELSIUS)
-        check_timed(self, "heater_W", at_least=0)
+        check_timed(self, "heater_W", **WATTS)
 
 
 def by_face(value: float | Faces | Heaters) -> tuple[Any, ...]:
@@ -150,7 +151,7 @@ class Thermal:
         else:
             check_range(self, "h_W_m2K", at_least=0)
         if not isinstance(self.heater_W, Heaters):
-            check_timed(self, "heater_W", at_least=0)
+            check_timed(self, "heater_W", **WATTS)
         object.__setattr__(self, "patches", tuple(self.patches))
         if len({patch.name for patch in self.patches}) < len(self.patches):
             raise FieldError("patches must have different names")

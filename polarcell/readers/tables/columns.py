@@ -140,7 +140,7 @@ class Table:
         comma = "," in (self._stated_mark, self._usual_mark)
         if comma or (values := plain_numbers(self._rows, column.index)) is None:
             cells = self.text(column)
-            if kind == "fraction" and cells[0].endswith("%"):
+            if kind == "fraction" and next(filter(None, cells), "").endswith("%"):
                 cells, default = [cell.removesuffix("%") for cell in cells], "%"
             with self._naming_cell(column):
                 if kind == "time" and any(":" in cell for cell in cells[:20]):
@@ -174,6 +174,12 @@ class Table:
         return self.numbers(
             wanted, "time", unit=unit, default=default, option=option, blanks=blanks
         )
+
+    def dated_times(self, date: Column, clock: Column) -> np.ndarray:
+        """Seconds from the first row, where the date and the time of day each have a column."""
+        cells = [f"{day} {time}" for day, time in zip(self.text(date), self.text(clock))]
+        both = Column(0, f"{date.header} and {clock.header}", "", "")
+        return replace(self, columns=(both,), _rows=cells).times(both)
 
     def where(self, row: int) -> str:
         """The file and line of a row, to start a message."""

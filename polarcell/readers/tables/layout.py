@@ -30,7 +30,8 @@ def find_layout(path: Path, rows: list[str], holding: Sequence[str], notes: list
     if not run:
         raise InputError(
             f"{path}: no rows of numbers were found; export the data as a table with commas, "
-            "semicolons or tabs between its columns"
+            "semicolons or tabs between its columns, units only in its header, and a time of day "
+            "with each date"
         )
     width = Counter(len(split(rows[i])) for i in run).most_common(1)[0][0]
     if max(width, len(split(rows[max(run[0] - 1, 0)]))) > MAX_COLUMNS:
