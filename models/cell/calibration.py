@@ -74,6 +74,8 @@ class Calibration:
     ranges: Document = field(default_factory=dict, hash=False)
     records: tuple[Evidence, ...] = ()
     ensemble: tuple[Uncertain, ...] = ()
+    # The cell that first held these records, by which a changed copy knows that it is another.
+    _cell: object = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ranges", ranges_by_key(self.ranges))

@@ -47,7 +47,7 @@ class Material:
         rate_constant_mol_m2s: K in the exchange current density F K f.
         exchange_factor: f, a law of x, T and the salt's concentration c in mol/m³. By default it
             is √((c/c₀) x (1 − x)).
-        transfer_coefficient: That of delithiation; lithiation has the rest.
+        transfer_coefficient: α of delithiation; lithiation has 1 − α.
         lithiation_ocp_V: With `delithiation_ocp_V`, the two branches of a hysteresis.
         hysteresis_decay: γ. A change of 2/γ in stoichiometry closes 63 % of the gap to a branch.
         initial_hysteresis: From −1 on the lithiation branch to 1 on the other.
@@ -94,7 +94,7 @@ class Material:
 
     @property
     def sites_mol_m3(self) -> float:
-        """Its room for lithium, for each m³ of electrode."""
+        """The lithium that the material can hold, in mol per m³ of electrode."""
         return self.active_fraction * self.max_concentration_mol_m3
 
     def rested_ocp(self, x: ArrayLike, T: ArrayLike, T_ref: float) -> np.ndarray:
@@ -108,7 +108,7 @@ class Electrode(Material, Separator):
     """A porous layer. Its first material is written on it, and any others are listed in `blend`.
 
     The conductivity is already effective. The layer's own stoichiometry is its lithium over the
-    room of all its materials, and state of charge is linear between the `limits` of that.
+    capacity of all its materials, and state of charge is linear between the `limits` of that.
     """
 
     conductivity_S_m: float
@@ -134,7 +134,7 @@ class Electrode(Material, Separator):
 
     @property
     def shares(self) -> np.ndarray:
-        """Each material's share of the room for lithium."""
+        """Each material's share of the layer's capacity."""
         sites = np.array([m.sites_mol_m3 for m in self.materials])
         return sites / sites.sum()
 
@@ -243,7 +243,7 @@ class Plating:
 
     Attributes:
         rate_constant_m_s: k, at the cell's reference temperature.
-        transfer_coefficient: That of plating; stripping has the rest.
+        transfer_coefficient: α of plating; stripping has 1 − α.
         reversible_share: The share of what plates that can be stripped again. The rest is dead.
         half_coverage_C_m2: The reversible metal that covers half of the particles' surface, below
             which stripping slows. The default is 135 nm of lithium, the scale of its nuclei.
@@ -292,6 +292,25 @@ class Cell:
         check_range(self, "reference_temperature_K", above=150, below=500)
         check_range(self, "lower_cutoff_V", at_least=0)
         check_range(self, "upper_cutoff_V", above=self.lower_cutoff_V)
+        if self.calibration and self.calibration._cell is None:
+            object.__setattr__(self, "calibration", replace(self.calibration, _cell=self._bare()))
+
+    @property
+    def is_as_calibrated(self) -> bool:
+        """Whether it still has the values that its calibration's records describe."""
+        return self.calibration is None or self.calibration._cell == self._bare()
+
+    def _bare(self) -> "Cell":
+        """The cell without its names, its evidence, and the side reactions that a case chooses."""
+        return replace(
+            self,
+            name="",
+            description="",
+            plating=None,
+            degradation=None,
+            calibration=None,
+            _finished=(),
+        )
 
     @property
     def wears(self) -> bool:
@@ -380,7 +399,7 @@ def material_labels(electrode: Electrode, side: str) -> list[str]:
 
 
 def bruggeman(layer: Separator, porosity: Expr, math: ModuleType = np) -> Expr:
-    """A layer's transport efficiency at another porosity, by the exponent that its own imply."""
+    """A layer's transport efficiency at another porosity, with its own Bruggeman exponent."""
     log = np.log if math is np else math.ln
     return porosity ** (log(layer.transport_efficiency) / log(layer.porosity))
 
@@ -405,7 +424,7 @@ def open_circuit_potential(
 
 
 def _law_keys(part: Material | Electrolyte) -> list[str]:
-    """Those of the laws that it has."""
+    """The keys of the laws that a material or an electrolyte has."""
     optional = [f.name for f in fields(part) if f.type == Law | None]
     required = [f.name for f in fields(part) if f.type is Law]
     return required + [key for key in optional if getattr(part, key) is not None]

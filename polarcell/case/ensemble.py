@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..cells.cell_file import CellFile
-from ..cells.ensemble import member_cells, member_files
+from ..cells.ensemble import check_ensemble, member_cells, member_files
 from ..cells.ranges import cell_ranges, drawn
 from ..models.aging.aged_cell import age_cell
 from ..models.aging.modes import Aging
@@ -31,11 +31,14 @@ def ensemble_cases(case: Case | str | Path, *, ranges: bool = False) -> list[Cas
         InputError: The cell has no ensemble, and `ranges` is not set.
     """
     case = as_case(case)
-    changes: list[Document] = [{"cell": file} for file in member_files(case._origin.file)]
+    file = case._origin.file
+    changes: list[Document]
     if ranges:
+        check_ensemble(file)
         held = dict.fromkeys(("extras", "plating", "degradation", "parameters", "uncertainty"))
-        state = case._origin.file.state
-        changes = [{"cell": CellFile(cell, state), **held} for cell in fresh_members(case)]
+        changes = [{"cell": CellFile(cell, file.state), **held} for cell in fresh_members(case)]
+    else:
+        changes = [{"cell": member} for member in member_files(file)]
     if not changes:
         raise InputError("the cell has no ensemble; `polarcell fit` gives it one")
     return [replace(case, **change) for change in changes]
@@ -67,7 +70,8 @@ def basis_of(case: Case) -> Basis:
     fresh, filed = case._origin.fresh, case._origin.file.cell
     sources = frozenset(each.source for each in cell_ranges(fresh, case.uncertainty.ranges))
     same = (
-        replace(fresh, plating=filed.plating, degradation=filed.degradation) == filed
+        filed.is_as_calibrated
+        and replace(fresh, plating=filed.plating, degradation=filed.degradation) == filed
         and case.aging == Aging()
     )
     return Basis(case.cell, bool(fresh.calibration and fresh.calibration.size), sources, not same)

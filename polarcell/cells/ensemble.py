@@ -25,7 +25,13 @@ def uncertain_values(best: CellFile, members: Sequence[CellFile]) -> tuple[Uncer
 
 
 def member_files(file: CellFile) -> list[CellFile]:
-    """The file with each member's values. One that was edited after the fit stays as it is."""
+    """The file with each member's values. A value that was edited after the fit stays as it is."""
+    check_ensemble(file)
+    return _members(file)
+
+
+def check_ensemble(file: CellFile) -> None:
+    """Refuse an ensemble that varies a value which the file's cell does not have."""
     present = _values(file)
     for each in file.cell.calibration.ensemble if file.cell.calibration else ():
         if each.key not in present and not each.key.startswith("state."):  # A `Cell` has none.
@@ -33,11 +39,10 @@ def member_files(file: CellFile) -> list[CellFile]:
                 f"calibration.ensemble: the cell has no number or expression at {each.key}, so "
                 "the ensemble is not of this cell; mend the key, or fit the cell again"
             )
-    return _members(file)
 
 
 def member_cells(cell: Cell) -> list[Cell]:
-    """Likewise for a cell that a case may have changed in any way."""
+    """The cell with each member's values, but for those that a case has changed or removed."""
     return [member.cell for member in _members(CellFile(cell))]
 
 

@@ -1,12 +1,14 @@
 """The ranges of a cell's uncertain values, stated or by default, and cells drawn from them."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from statistics import NormalDist
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..models.cell import uncertainty as usual
+from ..models.cell.balance import SIDES
 from ..models.cell.declaration import Cell, material_key
 from ..models.cell.laws import Law
 from ..models.errors import InputError, Notice
@@ -26,7 +28,6 @@ class Range(NamedTuple):
 
     Attributes:
         key: Its dotted key. A law's size is its `scale`.
-        draw: Ranges with the same one move together.
     """
 
     key: str
@@ -34,10 +35,22 @@ class Range(NamedTuple):
     value: float
     high: float
     source: Literal["case", "cell", "default"]
-    draw: str
+
+    @property
+    def draw(self) -> str:
+        """The name of its random draw.
+
+        The same value of all an electrode's materials shares one, so that they cannot cancel.
+        """
+        side, *rest = split(self.key)
+        return ".".join([side, *(rest[2:] if rest[:1] == ["blend"] else rest)])
 
     def at(self, deviations: float) -> float:
-        """Each half is normal, in the logarithm if the number is a positive size."""
+        """The value at so many standard deviations from the median.
+
+        Each side of the median is half of a normal distribution, or of a log-normal one if the
+        number is a positive size.
+        """
         end, share = self.high if deviations > 0 else self.low, abs(deviations) / EDGE
         if self.low > 0 and not self.key.endswith(ENERGY):
             return self.value * (end / self.value) ** share
@@ -102,7 +115,7 @@ def _range(
     cell: Cell, key: str, ends: tuple[float, float], source: Literal["case", "cell"]
 ) -> Range:
     stated = key.removesuffix(".value")
-    value, (low, high), key = get_value(cell, stated), ends, _numbered(cell, stated)
+    value, (low, high), key = get_value(cell, stated), ends, numbered(cell, stated)
     if isinstance(value, Law):
         if not isinstance(value.value, float | int) or value.value <= 0:
             raise InputError(f"this law is not one positive number; give the range of {key}.scale")
@@ -118,27 +131,19 @@ def _range(
         replace_values(cell, {key: end})  # Refuses an end that no cell can have.
     if not low <= value <= high:
         raise InputError(_misses(cell, stated, ends))
-    return Range(key, low, value, high, source, _draw(key))
+    return Range(key, low, value, high, source)
 
 
-def _numbered(cell: Cell, key: str) -> str:
-    """The key with a blended material's place, where it has its name."""
+def numbered(cell: Cell, key: str) -> str:
+    """The key with a blended material's number in place of its name."""
     side, *rest = split(key)
-    if rest[:1] == ["blend"] and len(rest) > 1:
-        rest[1] = str(place(rest[1], getattr(cell, side).blend, key) + 1)
+    if side in SIDES and rest[:1] == ["blend"] and len(rest) > 1:
+        rest[1] = str(place(rest[1], getattr(cell, side).blend, f"{side}.blend") + 1)
     return ".".join([side, *rest])
 
 
-def _draw(key: str) -> str:
-    """The same value of all an electrode's materials moves as one, so that they cannot cancel."""
-    side, *rest = split(key)
-    return ".".join([side, *(rest[2:] if rest[:1] == ["blend"] else rest)])
-
-
 def _defaults(cell: Cell) -> Iterator[Range]:
-    def default(key: str, low: float, value: float, high: float) -> Range:
-        return Range(key, low, value, high, "default", _draw(key))
-
+    default = partial(Range, source="default")
     for index, material in enumerate(cell.negative.materials):
         for name in ("rate_constant_mol_m2s", "diffusivity_m2_s"):
             key, law = f"{material_key('negative', index)}.{name}", getattr(material, name)
