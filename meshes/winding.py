@@ -7,15 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from ..models.cell.winding import Winding
+from ..models.errors import InputError
 from .geometry import Roll
 
 SEGMENTS = 16
+MAX_TURNS = 2000
 PER_TURN, MOST_BY_DEFAULT = 8, 400  # segments in the outer turn, beside a one-sided patch
 
 
 @dataclass(frozen=True)
 class Strip:
-    """A place on it is a share of its length, from the mandrel, and one of its height.
+    """A wound strip. A place on it is a share of its length from the mandrel, and of its height.
 
     It starts at +x and winds anticlockwise. It fills the roll's section, and is centred on the
     roll's height. Its zones are numbered segment by segment, and upwards within each.
@@ -31,29 +33,36 @@ class Strip:
     rows: int = 1
     one_sided: bool = False
 
+    def __post_init__(self) -> None:
+        if self.turns > MAX_TURNS:
+            raise InputError(
+                f"the strip is {self.length:.3g} m long, so it has {self.turns:.3g} turns, and the "
+                f"limit is {MAX_TURNS}; check winding.coated_height_mm and electrode_area_m2"
+            )
+
     @property
     def height(self) -> float:
-        """In metres."""
+        """The coated height, in metres."""
         return 1e-3 * self.winding.coated_height_mm
 
     @property
     def length(self) -> float:
-        """In metres."""
+        """The length in metres that holds the electrode area on its two sides."""
         return self.area_m2 / (2 * self.height)
 
     @property
     def turns(self) -> float:
-        """How often it goes round."""
+        """The number of turns around the mandrel."""
         return self.length / (math.pi * (self.roll.inner + self.roll.outer))
 
     @property
     def pitch(self) -> float:
-        """From one turn to the next, in metres."""
+        """The radial distance from one turn to the next, in metres."""
         return (self.roll.outer - self.roll.inner) / self.turns
 
     @property
     def segments(self) -> int:
-        """How many there are along it."""
+        """The number of segments along the strip."""
         around = math.ceil(PER_TURN * self.length / (math.tau * self.roll.outer))
         usual = min(max(around, SEGMENTS), MOST_BY_DEFAULT) if self.one_sided else SEGMENTS
         return self.winding.segments or usual

@@ -59,8 +59,8 @@ class Until:
         if self.unit == "SOH" and self.side == ">":
             raise InputError("the state of health only falls; remove the >")
         if self.unit in ("SOC", "SOH"):
-            if not 0 <= self.value <= 1:
-                raise InputError(f"the {self.unit} must be from 0% to 100%")
+            if not (least := 0.1 if self.unit == "SOH" else 0) <= self.value <= 1:
+                raise InputError(f"the {self.unit} must be from {least:.0%} to 100%")
         elif self.unit == "°C":
             if not -100 <= self.value <= 150:
                 raise InputError("the temperature must be from -100 to 150 °C")
@@ -216,7 +216,7 @@ class Repeat:
     of health is looked at after each pass.
 
     Attributes:
-        checkup_every: A check-up runs before the first pass, and after each so many.
+        checkup_every: A check-up runs before the first pass, and again after this many passes.
         checkup: Its steps. By default they are a full charge and a slow discharge at 25 °C.
     """
 

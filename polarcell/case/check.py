@@ -8,6 +8,7 @@ from ..meshes.geometry import Geometry
 from ..models.cell.balance import balance
 from ..models.cell.law_ranges import out_of_range
 from ..models.constants import ZERO_CELSIUS
+from ..models.protocol.checkups import with_checkups
 from ..models.protocol.steps import count_steps, distinct_steps
 from ..models.timed import extremes
 from ..models.types import Document
@@ -29,7 +30,7 @@ def check_case(case: Case) -> Document:
         "ocv_volt": float(
             first.cell.ocv(np.clip(first.soc, 1e-6, 1 - 1e-6), first.thermal.initial_K)
         ),
-        "steps": max(count_steps(each.protocol) for each in cases),
+        "steps": max(count_steps(with_checkups(c.protocol, c.cell, c.soc)) for c in cases),
         "members": len(cases),
         "thermal_model": first.thermal.model,
         "thermal_nodes": max(map(_nodes, cases)),

@@ -20,13 +20,13 @@ from ..models.cell.winding import Winding
 from ..models.errors import InputError
 from ..models.heat.surroundings import Thermal
 from ..models.numerics import Numerics
-from ..models.protocol.checkups import with_storage_periods
+from ..models.protocol.checkups import with_checkups, with_storage_periods
 from ..models.protocol.steps import Repeat, Step
 from ..models.types import Document, DocumentView
 from ..readers.declarations import build
 from ..readers.documents import located, show
 from ..readers.dotted import flatten, nest
-from ..readers.protocol import parse_protocol
+from ..readers.protocol import check_length, parse_protocol
 from ..readers.text import encoding_warnings
 from .edits import with_edited_cell
 from .published import Published, published_summary
@@ -168,6 +168,7 @@ class Case:
             )
         file = _cell_file(given["cell"], base_dir, _origin)
         final, fresh = _finish(given, file, base_dir)
+        check_length(with_checkups(final["protocol"], final["cell"], final["soc"]))
         check_output_size(final["output"], final["protocol"])
         origin = Origin(given, final, file, fresh, _origin.path if _origin else None)
         vars(self).update(final, base_dir=base_dir, _origin=origin)

@@ -23,7 +23,8 @@ from ..models.timed import Points, first_value
 from ..models.types import Document, DocumentView
 from ..readers.declarations import build
 from ..readers.documents import located, show, user_path
-from ..readers.dotted import assign, flatten, overlap, replace_values
+from ..readers.dotted import flatten, overlap, replace_values
+from ..readers.protocol import MAX_STEPS
 from ..readers.protocol.phrases import NUMBER, read_quantity
 from ..readers.text import is_file
 
@@ -44,7 +45,7 @@ class Output:
         fields: Whether to write the ParaView files.
         checkpoint_period_s: The time on the clock between checkpoints.
         polarization_stages: Whether the report has the figures and the index P_dpe of Li et al.
-        cycles: The cycles whose rows and frames are written: a list, or a number for each so many.
+        cycles: The cycles whose rows and frames are written: a list of them, or N for every Nth.
             The first always is. By default, all are.
     """
 
@@ -60,8 +61,9 @@ class Output:
         check_range(self, "checkpoint_period_s", at_least=0)
         if isinstance(self.cycles, list | range):
             object.__setattr__(self, "cycles", tuple(self.cycles))
-        if self.cycles is not None and min(np.ravel(self.cycles), default=1) < 1:
-            raise FieldError("cycles count from 1")
+        for cycle in () if self.cycles is None else np.ravel(self.cycles):
+            if not 1 <= cycle <= MAX_STEPS:
+                raise FieldError(f"cycles count from 1 up to {MAX_STEPS:,}, got {show(int(cycle))}")
 
     def keeps(self, cycle: int) -> bool:
         """Whether a cycle's rows and frames are written."""
@@ -183,10 +185,7 @@ def with_files_read(thermal: Any, base_dir: Path, warn: Callable[[str], None]) -
         from ..readers.surroundings import read_points
 
         with located(f"thermal.{key}"):
-            points = read_points(path, key, warn)
-        with located(path):
-            build(Thermal, assign(own, key, points), "thermal")
-        return points
+            return read_points(path, key, warn)
 
     own = build(Thermal, thermal or {}, "thermal")
     if (new := own.with_timed(read)) == own:

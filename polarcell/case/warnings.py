@@ -1,16 +1,19 @@
 """What is valid in a case, but perhaps not what its author meant."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from ..cells.cell_file import CellFile, State
 from ..cells.checks import cell_warnings
 from ..cells.data_sheet import assumed_warnings
 from ..cells.ranges import range_warnings
+from ..cells.usual_values import unusual_winding
 from ..meshes.geometry import Geometry
 from ..models.cell.declaration import Cell
+from ..models.cell.winding import FOILS, Winding
 from ..models.constants import ZERO_CELSIUS
 from ..models.errors import Notice
-from ..models.heat.surroundings import ZONE_KEYS, Thermal
+from ..models.heat.surroundings import FACES, ZONE_KEYS, Thermal, by_face
 from ..models.protocol.drive import Profile
 from ..models.protocol.steps import Repeat, Step, distinct_steps
 from ..models.protocol.waveform import harmonics
@@ -18,7 +21,7 @@ from ..models.timed import extremes, first_value
 from ..models.types import DocumentView
 from ..readers.declarations import hints
 from ..readers.dotted import overlap
-from .tables import logged_ambient, rested_volts, rested_warnings
+from .tables import Output, logged_ambient, rested_volts, rested_warnings
 
 DOUBT_K = 2.0  # Temperatures further apart than this disagree.
 HIGHEST_TAPER = 10.0  # A limit above this C-rate was most likely meant in °C.
@@ -73,18 +76,11 @@ def case_warnings(
         )
         yield Notice(words, "first_step_temperature", step_celsius=first, start_celsius=start)
     yield from _wear_warnings(fresh)
-    if final["winding"] and extras.contact_resistance_ohm:
-        words = (
-            f"the cell's contact resistance of {1e3 * extras.contact_resistance_ohm:.3g} mΩ is "
-            "added to that of the winding's foils and tabs; if it stands for those, lower "
-            "extras.contact_resistance_ohm"
-        )
-        yield Notice(words, "foils_counted_twice", key="extras.contact_resistance_ohm")
-    if final["geometry"] and final["geometry"].mesh and thermal.model != "isothermal":
-        for place, patch in enumerate(thermal.patches, 1):
-            for key in ("angle_deg", "height_mm", "radius_mm"):
-                if getattr(patch, key):
-                    yield _no_effect(f"thermal.patches.{place}.{key}", "on an imported mesh")
+    if final["winding"]:
+        yield from _winding_warnings(final["winding"], extras.contact_resistance_ohm)
+    if thermal.model != "isothermal":
+        yield from _patch_warnings(thermal, final["geometry"] or Geometry())
+    yield from _cycle_warnings(final["protocol"], final["cell"], final["output"])
     yield from _repeat_warnings(final["protocol"])
     each = (_step_warnings(step, final["cell"], thermal) for step in steps)
     yield from dict.fromkeys(warning for warnings in each for warning in warnings)
@@ -146,6 +142,58 @@ def unused_keys(final: DocumentView) -> dict[str, str]:
 
 def _no_effect(key: str, reason: str) -> Notice:
     return Notice(f"{key} has no effect {reason}", "no_effect", key=key)
+
+
+def _winding_warnings(winding: Winding, contact_ohm: float) -> Iterator[Notice]:
+    yield from unusual_winding(winding)
+    for side, foil in zip(FOILS, winding.foils):
+        if foil.tab_ohm and not foil.tabs:
+            yield _no_effect(f"winding.{side}_tab_ohm", "on a tabless foil")
+    if contact_ohm:
+        words = (
+            f"the cell's contact resistance of {1e3 * contact_ohm:.3g} mΩ is added to that of the "
+            "winding's foils and tabs; if it stands for those, lower extras.contact_resistance_ohm"
+        )
+        yield Notice(words, "foils_counted_twice", key="extras.contact_resistance_ohm")
+
+
+def _patch_warnings(thermal: Thermal, geometry: Geometry) -> Iterator[Notice]:
+    for place, patch in enumerate(thermal.patches, 1):
+        own = f"thermal.patches.{place}"
+        h = by_face(thermal.h_W_m2K)[FACES.index(patch.face)]
+        if patch.temperature_C is not None and not (h if patch.h_W_m2K is None else patch.h_W_m2K):
+            yield _no_effect(f"{own}.temperature_C", "while the patch's h_W_m2K is 0")
+        if geometry.mesh:
+            for key in ("angle_deg", "height_mm", "radius_mm"):
+                if getattr(patch, key):
+                    yield _no_effect(f"{own}.{key}", "on an imported mesh")
+        elif patch.angle_deg and max(map(abs, patch.angle_deg)) < math.tau + 0.1:
+            start, stop = patch.angle_deg
+            words = f"{own}.angle_deg spans only {stop - start:g}°; check that it is not in radians"
+            yield Notice(words, "unusual_value", key=f"{own}.angle_deg", value=stop - start)
+
+
+def _cycle_warnings(
+    protocol: Sequence[Step | Repeat], cell: Cell, output: Output
+) -> Iterator[Notice]:
+    repeats = {f"protocol.{i}": s for i, s in enumerate(protocol, 1) if isinstance(s, Repeat)}
+    loses = cell.wears or (cell.plating and cell.plating.enabled)
+    for key, repeat in repeats.items():
+        if (repeat.checkup_every or 0) > repeat.times:
+            words = (
+                f"{key}.checkup_every is {repeat.checkup_every:g}, but there are only "
+                f"{repeat.times} cycles, so the only check-up is the one before them"
+            )
+            yield Notice(words, "no_effect", key=f"{key}.checkup_every")
+        if not loses and any(until.unit == "SOH" for until in repeat.limits):
+            words = f"{key} ends at a state of health, but the cell cannot wear; add [degradation]"
+            yield Notice(words, "no_effect", key=f"{key}.until")
+    count = sum(repeat.times for repeat in repeats.values())
+    if output.cycles and not count:
+        yield _no_effect("output.cycles", "in a protocol with no repeat")
+    elif isinstance(output.cycles, tuple) and (last := max(output.cycles, default=0)) > count:
+        words = f"output.cycles names cycle {last}, but the protocol has only {count}"
+        yield Notice(words, "no_effect", key="output.cycles")
 
 
 def _wear_warnings(cell: Cell) -> Iterator[Notice]:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..models.cell.balance import SIDES, stack_volume
 from ..models.cell.declaration import Cell, material_key
+from ..models.cell.winding import Winding
 from ..models.errors import Notice
 from ..readers.declarations import to_data
 from ..readers.dotted import assign, flatten
@@ -44,7 +45,7 @@ _USUAL = {
     "electrolyte.transference_number": (0.02, 0.95),
     "electrolyte.thermodynamic_factor": (0.2, 20),
     _ENERGY: (-5e4, 5e4),
-    **{f"{key}.{_ENERGY}": (200, 2e5) for key in (*ACTIVATED, "exchange_factor", "plating")},
+    **{f"{key}.{_ENERGY}": (200, 2e5) for key in (*ACTIVATED, "exchange_factor", "plating", "sei")},
     "thermal.density_kg_m3": (500, 6000),
     "thermal.specific_heat_J_kgK": (300, 3000),
     "thermal.radial_conductivity_W_mK": (0.05, 100),
@@ -58,7 +59,23 @@ _USUAL = {
     "extras.film_capacitance_F_m2": (1e-5, 10),
     "extras.inductance_H": (0, 1e-4),
     "plating.rate_constant_m_s": (1e-14, 1e-4),
+    "sei.rate_constant_m_s": (1e-20, 1),
+    "sei.solvent_diffusivity_m2_s": (1e-26, 1e-14),
+    "sei.solvent_concentration_mol_m3": (50, 2e4),
+    "sei.initial_thickness_m": (1e-10, 1e-6),
+    "sei.molar_volume_m3_mol": (5e-6, 1e-3),
+    "sei.resistivity_ohm_m": (0, 1e8),
+    "loss_rate_1_s": (0, 1e-3),
+    "critical_stress_Pa": (1e6, 1e10),
+    "youngs_modulus_Pa": (5e8, 1e12),
 }
+_USUAL_WINDING = {
+    "coated_height_mm": (15, 300),
+    "foil_um": (3, 100),
+    "conductivity_S_m": (1e6, 1e8),
+    "tab_ohm": (0, 0.1),
+}
+IDEAL_FOIL = 1e4  # A foil that conducts this many times better than any real one is meant as ideal.
 
 
 def unusual_values(cell: Cell) -> Iterator[Notice]:
@@ -76,15 +93,26 @@ def unusual_values(cell: Cell) -> Iterator[Notice]:
         least, most = float(np.median(values) if low > 0 else np.min(values)), float(np.max(values))
         if least < low or most > high:
             value = most if most - high > low - least else least
-            yield Notice(
-                f"{key} {'reaches' if np.ptp(values) else 'is'} {value:.4g}, far outside the "
-                f"{low:.3g} to {high:.3g} that such cells have; check its unit",
-                "unusual_value",
-                key=key,
-                value=value,
-                low=low,
-                high=high,
-            )
+            yield _unusual(key, value, low, high, "reaches" if np.ptp(values) else "is")
+
+
+def unusual_winding(winding: Winding) -> Iterator[Notice]:
+    """A warning for each value that is far outside what windings have."""
+    for key, value in vars(winding).items():
+        name = key.removeprefix("negative_").removeprefix("positive_")
+        if name in _USUAL_WINDING:
+            low, high = _USUAL_WINDING[name]
+            is_ideal = name != "tab_ohm" and value >= IDEAL_FOIL * high
+            if not (low <= value <= high or is_ideal):
+                yield _unusual(f"winding.{key}", value, low, high)
+
+
+def _unusual(key: str, value: float, low: float, high: float, verb: str = "is") -> Notice:
+    words = (
+        f"{key} {verb} {value:.4g}, far outside the {low:.3g} to {high:.3g} that such cells have; "
+        "check its unit"
+    )
+    return Notice(words, "unusual_value", key=key, value=value, low=low, high=high)
 
 
 def window(cell: Cell, part: str) -> np.ndarray:

@@ -48,6 +48,8 @@ def build(hint: Any, data: Any, key: str = "", base: Any = None) -> Any:
     wanted = " or ".join(dict.fromkeys(_wanted(o) for o in options if o is not NoneType))
     quoted = isinstance(data, str) and re.fullmatch(r"[-+]?[\d.][\d.eE+-]*|true|false", data)
     advice = "; remove the quotes" if quoted else ""
+    if isinstance(data, Mapping) and key and any(map(_lists_tables, options)):
+        advice = f"; head each one with [[{key}]], in double brackets"
     raise InputError(f"{key or 'the value'} must be {wanted}, got {show(data)}{advice}")
 
 
@@ -124,6 +126,10 @@ def alternatives(hint: Any) -> list[Any]:
     if get_origin(hint) in (Union, UnionType):
         return [option for part in get_args(hint) for option in alternatives(part)]
     return [hint]
+
+
+def _lists_tables(hint: Any) -> bool:
+    return get_origin(hint) is tuple and is_dataclass(get_args(hint)[0])
 
 
 def _wanted(hint: Any) -> str:

@@ -70,15 +70,22 @@ def parse_limits(text: str) -> tuple[Until, ...]:
         if len(text) > MAX_LENGTH:
             raise InputError(f"limits may have at most {MAX_LENGTH} characters")
         words = f"until {re.sub(r'(?i)^until ?', '', _tidy(text))}"
-        return _clauses(LIMITS, words, "until 2.5 V or > 45 °C or 10% SOC or 2 Ah")["until"]
+        return _clauses(LIMITS, words, "until 2.5 V or > 45 °C or 10% SOC or 80% SOH")["until"]
 
 
 def parse_protocol(items: object, base_dir: str | Path = ".") -> Protocol:
     """Read a list of steps: text, `Step`s, `Repeat`s, or tables of `repeat` and `steps`."""
     protocol = _block(items, "protocol", 0, base_dir)
-    if count_steps(protocol) > MAX_STEPS:
-        raise InputError(f"protocol has over {MAX_STEPS:,} steps with its repeats; shorten it")
+    check_length(protocol)
     return protocol
+
+
+def check_length(protocol: Sequence[Step | Repeat]) -> None:
+    """Refuse a protocol that has too many steps once it is unrolled."""
+    if count_steps(protocol) > MAX_STEPS:
+        raise InputError(
+            f"protocol has over {MAX_STEPS:,} steps with its repeats and check-ups; shorten it"
+        )
 
 
 def protocol_data(protocol: Sequence[Step | Repeat]) -> list[str | Document]:
