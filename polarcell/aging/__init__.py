@@ -1,6 +1,7 @@
 """Degradation modes: emulate them, fit them to slow curves, and find the margin to plating.
 
-LLI is in percent of the fresh lithium inventory, except in `threshold`, which follows its paper.
+LLI is in percent of the fresh lithium inventory, except in `threshold`, which follows Baure and
+Dubarry: there it is of the fresh positive electrode's capacity.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -58,7 +59,7 @@ def threshold(
     Aging(lli_percent=lli_percent, lam_pe_percent=lam_pe_percent)  # Checks both.
     if lam_pe_percent >= 100 * loading_ratio:
         raise InputError(
-            f"the paper's equation needs lam_pe_percent below 100 times the loading ratio, "
+            f"Baure and Dubarry's equation needs lam_pe_percent below 100 times the loading ratio, "
             f"which is {100 * loading_ratio:g}; the emulator has no such limit"
         )
     lli = inventory_lli(lli_percent, lli_of, offset_percent)

@@ -7,7 +7,8 @@ the search is repeated with the difference added, which is output space mapping 
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,12 +22,18 @@ from ..models.constants import HOUR
 from ..models.errors import InputError, Notice
 from ..models.protocol.steps import Repeat
 from ..models.types import Comm, Document
+from ..postprocess.report.display import Displayed
 from ..postprocess.run.columns import Columns
 from ..readers.documents import located
 from ..readers.dotted import get_value, replace_values, split
 from ..runs.single import run_in_memory
 from ..runtime.jobs import share
 from ..solvers.search.least_squares import Misfit, Search
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..postprocess.report.html import Page
 
 SEARCHED_CYCLES, MAX_TRIALS, SEARCH_TOLERANCE = 30, 25, 1e-3
 PER_POINT = 10.0  # `Search` steps as if residuals were in mV.
@@ -38,8 +45,8 @@ _RATES = {key for keys in RATES.values() for key in keys}
 type Bounds = tuple[float, float] | None
 
 
-@dataclass(frozen=True)
-class RatesFit:
+@dataclass(frozen=True, repr=False)
+class RatesFit(Displayed):
     """The result of `aging.rates`.
 
     Attributes:
@@ -50,9 +57,20 @@ class RatesFit:
     """
 
     values: dict[str, float]
-    case: Case = field(repr=False)
-    summary: Document = field(repr=False)
-    lives: tuple[tuple[Fade, str, Columns], ...] = field(repr=False)
+    case: Case
+    summary: Document
+    lives: tuple[tuple[Fade, str, Columns], ...]
+
+    def plot(self) -> "Figure":
+        """A figure of the measured check-ups as points, and the model's lives as lines."""
+        from ..postprocess.aging.plots import plot_rates
+
+        return plot_rates(self.lives, None)
+
+    def _page(self) -> "Page":
+        from ..postprocess.aging.words import rates_page
+
+        return rates_page(self.summary)
 
 
 def fit_rates(

@@ -1,8 +1,9 @@
 """`bms_table`: the highest current that a charger may apply, by cell temperature and SOC."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..models.aging.same_health import mixes_at
 from ..models.errors import InputError, Notice
 from ..models.protocol.current_table import END_SOC, LEAST_C, Bounds, CurrentTable
 from ..models.types import Comm, Document
+from ..postprocess.report.display import Displayed
 from ..postprocess.report.words import rounded_down
 from ..postprocess.run.risk import risk_columns, without_band, worst
 from ..runs.guards import case_inputs, claim_files
@@ -22,6 +24,11 @@ from ..runtime.files import write_json, write_rows
 from ..runtime.launch import world
 from .grids import numbers
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..postprocess.report.html import Page
+
 CELSIUS = (-20.0, -10.0, 0.0, 10.0, 20.0, 30.0, 40.0, 50.0, 60.0)
 SOC = tuple(round(0.05 * i, 2) for i in range(1, 20))
 TABLE, SUMMARY = "bms.csv", "bms.json"
@@ -29,8 +36,8 @@ FILES = (TABLE, SUMMARY, "report.html", "bms*.svg")
 MAX_ENTRIES, MAX_PULSES, MAX_CHECKS = 10_000, 8, 100_000
 
 
-@dataclass(frozen=True)
-class BmsTable:
+@dataclass(frozen=True, repr=False)
+class BmsTable(Displayed):
     """A table of charging currents that has been checked by simulation.
 
     Attributes:
@@ -38,8 +45,8 @@ class BmsTable:
         summary: The content of `bms.json`.
     """
 
-    rows: list[Document] = field(repr=False)
-    summary: Document = field(repr=False)
+    rows: list[Document]
+    summary: Document
 
     @property
     def warnings(self) -> list[str]:
@@ -61,6 +68,18 @@ class BmsTable:
             return 0.0
         lines = np.reshape([row[name] for row in self.rows], (len(grid), -1))
         return float(np.interp(celsius, grid, [np.interp(soc, socs, line) for line in lines]))
+
+    def plot(self) -> "Figure":
+        """A heat map of the continuous current, by SOC and temperature."""
+        from ..postprocess.plots.charging import plot_table
+        from ..postprocess.report.charging import CONTINUOUS
+
+        return plot_table(self.rows, *CONTINUOUS, None)
+
+    def _page(self) -> "Page":
+        from ..postprocess.report.charging import bms_page
+
+        return bms_page(self.rows, self.summary)
 
 
 def bms_table(
@@ -128,14 +147,13 @@ def bms_table(
     table = CurrentTable.highest(temperatures, socs, bounds, case.cell.nominal_capacity_ah)
     made = maker.make(table, wears)
     rows = list(_rows(table, made.risks, bounds, case.cell.nominal_capacity_ah))
-    risks = [risk for risk in made.risks.values() if risk]
     summary = {
         "format_version": 1,
         **conditions(replace(case, thermal=maker.thermal)),
         **{"margin_mV": margin_mV, "max_core_C": max_core_C, "max_c_rate": max_c_rate},
         **{"pulse_s": list(bounds.pulses_s), "rest_s": rest_s, "soh": soh},
         "wear": [vars(aging) for aging in made.wears],
-        "plating_risk": worst(risks)
+        "plating_risk": worst(list(made.risks.values()))
         if case.uncertainty.enabled is not False
         else without_band(None, "the case turns it off"),
         "checks": made.checks,

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ..models.errors import InputError, Notice
 from ..models.protocol.current_table import VOLTS_PER_K
 from ..models.protocol.steps import Quantity, Step
 from ..models.types import Comm, Document, DocumentView
+from ..postprocess.report.display import Displayed
 from ..postprocess.report.words import MAP_COLUMNS, member_name
 from ..postprocess.run.result import Result
 from ..postprocess.run.risk import risk_columns, worst
@@ -30,6 +32,11 @@ from ..runtime.launch import world
 from ..solvers.search.safe_rate import LOWEST_C, TOUCH_V, Trial, highest_safe
 from .grids import numbers
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..postprocess.report.html import Page
+
 type RateLimit = tuple[float | None, str, float | None]  # The rate, its limit, and the minutes.
 
 CELSIUS, SOC, TOP_C = (-20.0, -10.0, 0.0, 10.0, 25.0), (0.5, 0.8), 6.0
@@ -40,9 +47,9 @@ MAX_POINTS = 10_000
 _SET_BY_MAP = ("protocol", "thermal.ambient_C", "thermal.initial_C")
 
 
-@dataclass(frozen=True)
-class ChargeMap:
-    """A charge map.
+@dataclass(frozen=True, repr=False)
+class ChargeMap(Displayed):
+    """The fastest safe constant charge at each temperature, to each target SOC.
 
     Attributes:
         rows: Those of `map.csv`.
@@ -52,11 +59,23 @@ class ChargeMap:
         plating_risk: The worst answer on plating of any point, as a run's summary has it.
     """
 
-    rows: list[Document] = field(repr=False)
+    rows: list[Document]
     margin_mV: float
     solves: int
     warnings: tuple[str, ...]
-    plating_risk: Document = field(default_factory=dict, repr=False)
+    plating_risk: Document = field(default_factory=dict)
+    _conditions: Document = field(default_factory=dict, compare=False)
+
+    def plot(self) -> "Figure":
+        """A chart of the highest rate against temperature, with a curve for each target SOC."""
+        from ..postprocess.plots.charging import plot_map
+
+        return plot_map(self.rows, self.margin_mV, None)
+
+    def _page(self) -> "Page":
+        from ..postprocess.report.charging import map_page
+
+        return map_page(self.rows, self._conditions | vars(self))
 
 
 def charge_map(
@@ -119,21 +138,17 @@ def charge_map(
         return part
 
     parts = share(comm, range(len(jobs)), solve)
+    stated = {"max_core_C": max_core_C, "initial_soc": case.soc, "swept": list(members[0][0])}
     found = ChargeMap(
         [row for part in parts for row in part.rows],
         margin_mV,
         sum(part.solves for part in parts),
         tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
         worst([part.plating_risk for part in parts]),
+        conditions(case) | stated,
     )
     if out is not None:
-        stated: Document = {
-            "margin_mV": margin_mV,
-            "max_core_C": max_core_C,
-            "initial_soc": case.soc,
-        }
-        stated |= {"swept": list(members[0][0]), "warnings": found.warnings}
-        on_root(comm, lambda: _write(found, conditions(case) | stated, Path(out)))
+        on_root(comm, lambda: _write(found, Path(out)))
     return found
 
 
@@ -220,10 +235,9 @@ def _column(
             safe, broken = highest_safe(charge, target, top, trials)
             answer, remarks = _answer(case, target, safe, broken)
             if safe:
-                hottest, summary = (
-                    safe.hottest(target),
-                    _run(case, safe.rate, target, wanted, team)[0].summary,
-                )
+                hottest = safe.hottest(target)
+                # The trial may have gone on to a higher target, and may have no band.
+                summary = _run(case, safe.rate, target, wanted, team)[0].summary
                 risks.append(risk := summary["plating_risk"])
                 details = summary["warning_details"]
                 remarks += [w["message"] for w in details if w["kind"] == "needs_zones"]
@@ -253,10 +267,10 @@ def _answer(
     return (safe.rate, limit, _seconds(case, safe.rate, target) / 60), remarks
 
 
-def _write(found: ChargeMap, facts: Document, folder: Path) -> None:
+def _write(found: ChargeMap, folder: Path) -> None:
     from ..postprocess.plots.charging import plot_map
     from ..postprocess.report.charging import write_map_page
 
     write_rows(folder / TABLE, found.rows)
     plot_map(found.rows, found.margin_mV, folder / CHART)
-    write_map_page(found.rows, facts | {"plating_risk": found.plating_risk}, folder / CHART)
+    write_map_page(found.rows, found._conditions | vars(found), folder / CHART)

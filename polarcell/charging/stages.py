@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -19,16 +20,22 @@ from ..models.heat.surroundings import FACES, Thermal
 from ..models.protocol.steps import Quantity, Step, count_steps, distinct_steps
 from ..models.types import Comm, Document
 from ..postprocess.report.data import TIME
+from ..postprocess.report.display import Displayed
 from ..postprocess.report.words import rounded_down
 from ..postprocess.run.columns import Columns
 from ..postprocess.run.result import Result
-from ..postprocess.run.risk import plating_risk, risk_columns, without_band
+from ..postprocess.run.risk import Basis, plating_risk, risk_columns, without_band
 from ..readers.protocol import parse_step
 from ..runs.guards import case_inputs, claim_files
 from ..runtime.collective import on_root
 from ..runtime.files import write_rows
 from ..runtime.launch import world
 from ..solvers.search.staircase import SOC_STEP, staircase
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..postprocess.report.html import Page
 
 ANODE, CORE, VOLTAGE = "anode_potential_volt", "core_temperature_celsius", "voltage_volt"
 # Roughly how far each column moves when the current changes by a factor of e. It only sizes a cut.
@@ -39,6 +46,14 @@ TABLE, CHART = "stages.csv", "stages.svg"
 FILES = (TABLE, CHART, "stages.html", "case.toml", "cell.toml", "mesh/*")
 MAX_STAGES, ROWS = 30, 500
 BROKEN = 0.01  # An excess beyond which the smooth charge itself did not keep its limit.
+
+
+class Simulated(NamedTuple):
+    """A run of some stages: the rows of each that began, its result, and any band."""
+
+    stages: list[Columns]
+    result: Result
+    band: Band | None
 
 
 def stage_limits(step: Step, cutoff_V: float, thermal: Thermal) -> dict[str, float]:
@@ -74,27 +89,27 @@ def excesses(rows: Columns, limits: dict[str, float]) -> dict[str, float]:
 
 
 def tighten(
-    simulate: Callable[[Sequence[float]], tuple[list[Columns], Result]],
+    simulate: Callable[[Sequence[float]], Simulated],
     amperes: Sequence[float],
     limits: dict[str, float],
-) -> tuple[list[float], list[Columns], Result]:
+) -> list[float]:
     """Lower the first stage that breaks a limit, again and again until none does.
 
     Args:
-        simulate: Gives the rows of each stage that began, and the result, for these currents.
+        simulate: Runs the stages at these currents.
         amperes: The currents to start from.
         limits: The bound on each column.
 
     Returns:
-        The currents, with what `simulate` gave for them.
+        The currents that keep every limit.
     """
     amperes, cuts = [rounded_down(value) for value in amperes], [0] * len(amperes)
     while True:
-        stages, result = simulate(amperes)
+        stages, result, _ = simulate(amperes)
         over = [excesses(rows, limits) for rows in stages]
         index = next((i for i, each in enumerate(over) if max(each.values()) > 0), None)
         if index is None and result.completed:
-            return amperes, stages, result
+            return amperes
         index = len(stages) - 1 if index is None else index
         name = max(over[index], key=over[index].__getitem__)
         if cuts[index] == MAX_CUTS:
@@ -107,8 +122,8 @@ def tighten(
         amperes[index], cuts[index] = rounded_down(amperes[index] * (1 - cut)), cuts[index] + 1
 
 
-@dataclass(frozen=True)
-class ChargeStages:
+@dataclass(frozen=True, repr=False)
+class ChargeStages(Displayed):
     """A table of stages that has been simulated, and keeps its limits.
 
     Attributes:
@@ -120,12 +135,33 @@ class ChargeStages:
         plating_risk: The answer on plating up to the last stage, as a run's summary has it.
     """
 
-    rows: list[Document] = field(repr=False)
-    case: Case = field(repr=False)
+    rows: list[Document]
+    case: Case
     minutes: float
     smooth_minutes: float
     warnings: tuple[str, ...]
-    plating_risk: Document = field(default_factory=dict, repr=False)
+    plating_risk: Document = field(default_factory=dict)
+    _conditions: Document = field(default_factory=dict, compare=False)
+    # The rows of the limited charge and of each stage, and the bound on each column.
+    _drawn: tuple[Columns, list[Columns], dict[str, float]] | None = field(
+        default=None, compare=False
+    )
+
+    def plot(self) -> "Figure":
+        """A figure of the stages beside the limited charge that they stand for."""
+        return self._plot(None)
+
+    def _plot(self, path: Path | None) -> "Figure":
+        from ..postprocess.plots.charging import plot_stages
+
+        if self._drawn is None:
+            raise InputError("only stages that come from charge_stages have curves to draw")
+        return plot_stages(*self._drawn, path)
+
+    def _page(self) -> "Page":
+        from ..postprocess.report.charging import stages_page
+
+        return stages_page(self._conditions | vars(self))
 
 
 def charge_stages(
@@ -163,23 +199,22 @@ def charge_stages(
         on_root(comm, lambda: claim_files(Path(out), FILES, overwrite, case_inputs(case)))
     limits = stage_limits(step, case.cell.upper_cutoff_V, case.thermal)
 
-    confidence, bands = case.uncertainty.confidence, list[Band | None]()
-
     def run(
-        steps: Sequence[Step], period_s: float, band: bool = False
-    ) -> tuple[list[Columns], Result]:
+        steps: Sequence[Step], period_s: float, confidence: float | None, banded: bool = False
+    ) -> Simulated:
         output = replace(case.output, period_s=period_s)
-        uncertainty = replace(case.uncertainty, enabled=band or bool(confidence))
+        uncertainty = replace(case.uncertainty, enabled=banded or bool(confidence))
         own = replace(case, protocol=[*before, *steps], output=output, uncertainty=uncertainty)
-        result, bands[:] = (found := run_with_band(own, comm))[0], [found[1]]
+        result, band = run_with_band(own, comm)
         numbers = [s["step"] for s in result.summary["steps"] if s["place"] > count_steps(before)]
         stages = [_rows(result, number) for number in numbers]
-        if confidence and found[1] and not steps[0].is_limited:
-            _lower_to_kept(dict(zip(numbers, stages)), found[1], confidence)
-        return stages, result
+        if confidence and band and not steps[0].is_limited:
+            _lower_to_kept(dict(zip(numbers, stages)), band, confidence)
+        return Simulated(stages, result, band)
 
-    period = _smooth(*run([step], case.output.period_s), limits)[TIME][-1] / ROWS
-    smooth = _smooth(*run([step], period), limits)
+    confidence = case.uncertainty.confidence
+    period = _smooth(run([step], case.output.period_s, confidence), limits)[TIME][-1] / ROWS
+    smooth = _smooth(run([step], period, confidence), limits)
     end = math.floor(smooth["soc"][-1] / SOC_STEP + 0.01) * SOC_STEP
     if (target := step.limit("SOC")) is not None and abs(smooth["soc"][-1] - target) < 1e-5:
         end = target
@@ -188,17 +223,21 @@ def charge_stages(
     def steps(amperes: Sequence[float]) -> list[Step]:
         return [stage_step(step, *stage) for stage in zip(amperes, ends)]
 
-    amperes, *_ = tighten(lambda table: run(steps(table), period), guess, limits)
-    confidence = None  # The rows are the nominal cell's, beside their band.
-    stages, result = run(steps(amperes), period, case.uncertainty.enabled is not False)
+    amperes = tighten(lambda table: run(steps(table), period, confidence), guess, limits)
+    # The table's rows are the nominal cell's, beside their band.
+    stages, result, band = run(steps(amperes), period, None, case.uncertainty.enabled is not False)
+    basis = basis_of(case)
     rows = [_row(n, case, *stage) for n, stage in enumerate(zip(amperes, ends, stages), 1)]
     for row, stage in zip(rows, stages):
-        row |= risk_columns(_stage_risk(case, bands[0], stage))
+        row |= risk_columns(_stage_risk(basis, band, stage))
     warnings, uncertainty = result.warnings, replace(case.uncertainty, confidence=None)
     if any(later.is_limited for later in distinct_steps(after)):
         warnings.append("a later limited charge is left as it is")
     if any(other.is_limited for other in distinct_steps([*before, *after])):
         uncertainty = case.uncertainty
+    margin = limits.get(ANODE)
+    stated = {"margin_mV": margin and 1e3 * margin, "max_core_C": limits.get(CORE)}
+    stated |= {"initial_soc": case.soc, "ambient_celsius": case.thermal.first_ambient_C}
     found = ChargeStages(
         rows,
         replace(case, protocol=[*before, *steps(amperes), *after], uncertainty=uncertainty),
@@ -206,9 +245,11 @@ def charge_stages(
         float(np.interp(end, smooth["soc"], smooth[TIME])) / 60,
         tuple(warnings),
         result.summary["plating_risk"],
+        conditions(case) | stated,
+        (smooth, stages, limits),
     )
     if out is not None:
-        on_root(comm, lambda: _write(found, smooth, stages, limits, conditions(case), Path(out)))
+        on_root(comm, lambda: _write(found, Path(out)))
     return found
 
 
@@ -241,16 +282,15 @@ def _lower_to_kept(stages: dict[int, Columns], band: Band, confidence: float) ->
             rows[ANODE] = np.minimum(rows[ANODE], kept[own].min())
 
 
-def _stage_risk(case: Case, band: Band | None, rows: Columns) -> Document:
+def _stage_risk(basis: Basis, band: Band | None, rows: Columns) -> Document:
     lowest = rows[ANODE].min().item()
     if band is None:
         return without_band(lowest, "the case turns it off")
-    return plating_risk(
-        band.part(band.points["step"] == rows["step_count"][0]), basis_of(case), lowest
-    )
+    return plating_risk(band.part(band.points["step"] == rows["step_count"][0]), basis, lowest)
 
 
-def _smooth(steps: list[Columns], result: Result, limits: dict[str, float]) -> Columns:
+def _smooth(run: Simulated, limits: dict[str, float]) -> Columns:
+    steps, result, _ = run
     if not result.completed:
         raise SolverError(f"the limited charge must finish first, but {result.stop_reason}")
     [rows] = steps
@@ -279,21 +319,10 @@ def _row(number: int, case: Case, amperes: float, end: float, rows: Columns) -> 
     }
 
 
-def _write(
-    found: ChargeStages,
-    smooth: Columns,
-    stages: list[Columns],
-    limits: dict[str, float],
-    facts: Document,
-    folder: Path,
-) -> None:
-    from ..postprocess.plots.charging import plot_stages
+def _write(found: ChargeStages, folder: Path) -> None:
     from ..postprocess.report.charging import write_stages_page
 
     write_rows(folder / TABLE, found.rows)
     write_case(found.case, folder)
-    plot_stages(smooth, stages, limits, folder / CHART)
-    thermal, margin = found.case.thermal, limits.get(ANODE)
-    stated = {"margin_mV": margin and 1e3 * margin, "max_core_C": limits.get(CORE)}
-    stated |= {"initial_soc": found.case.soc, "ambient_celsius": thermal.first_ambient_C}
-    write_stages_page(facts | stated | vars(found), folder / CHART)
+    found._plot(folder / CHART)
+    write_stages_page(found._conditions | vars(found), folder / CHART)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from ..models.aging.modes import LLI_OF_INVENTORY, LLI_OF_POSITIVE, MODES, inventory_lli
+from ..models.aging.modes import LLI_OF_INVENTORY, LLI_OF_POSITIVE, inventory_lli
 from ..models.types import Document
 from ..runtime.launch import launched_rank
 from .options import (
@@ -194,8 +194,9 @@ def _both_conventions(inventory: float, positive: float) -> str:
 def say_threshold(found: Document) -> None:
     """Print a threshold."""
     say(
-        f"Plating starts at a LAM_NE of {found['exact_percent']:.3f} % (Eq. S4), "
-        f"or {found['approximate_percent']:.3f} % (Eq. 1).",
+        f"Plating starts at a LAM_NE of {found['exact_percent']:.3f} % (Baure and Dubarry's "
+        "Eq. S4), "
+        f"or {found['approximate_percent']:.3f} % (their Eq. 1).",
         _both_conventions(found["lli_of_inventory_percent"], found["lli_of_positive_percent"]),
     )
 
@@ -217,7 +218,7 @@ def say_emulation(summary: Document) -> None:
     say(
         "",
         f"Plating starts at a LAM_NE of {summary['plating_onset_percent']:.2f} %; "
-        f"the paper's threshold is {summary['plating_threshold_percent']:.2f} %.",
+        f"Baure and Dubarry's threshold is {summary['plating_threshold_percent']:.2f} %.",
         f"The full anode reaches 0 V, and metal forms, at {summary['metal_onset_percent']:.2f} %.",
         _both_conventions(summary["lli_percent"], summary["lli_of_positive_percent"]),
     )
@@ -225,42 +226,7 @@ def say_emulation(summary: Document) -> None:
 
 def say_fit(summary: Document) -> None:
     """Print a row for each curve, then the forecasts."""
-    names = [f"{name} %" for name in MODES.values()]
-    header = ["curve", "cycle", "Ah", *names, "to threshold", "to onset", "RMSE mV"]
-    say_table(header, map(_row, summary["curves"]))
-    say(
-        "",
-        f"LLI is in {LLI_OF_INVENTORY}. ± is one standard uncertainty; ? is undetermined.",
-        "The margins are points of LAM_NE, to the paper's threshold and to the emulator's onset.",
-    )
-    for key, name in (("forecast", "the threshold"), ("onset_forecast", "the onset")):
-        if summary[key]:
-            say(_forecast(summary[key], name, summary["curves"][0]["cycle"]))
+    from ..postprocess.aging.words import modes_page
+    from ..postprocess.report.blocks import text_lines
 
-
-def _row(curve: Document) -> list[str]:
-    figures = [
-        f"{curve[key]:z.2f} ± {curve['uncertainty'][key]:.2f}"
-        + ("?" if key in curve["undetermined"] else "")
-        for key in (*MODES, "plating_margin_percent", "onset_margin_percent")
-    ]
-    cycle = "" if curve["cycle"] is None else f"{curve['cycle']:g}"
-    capacity, rmse = f"{curve['capacity_ah']:.4g}", f"{curve['rmse_mV']:.1f}"
-    return [curve["name"], cycle, capacity, *figures, rmse]
-
-
-def _forecast(forecast: Document, name: str, first: float) -> str:
-    if forecast["latest_cycle"] == first:
-        return f"LAM_NE is past {name} from the first check-up."
-    horizon = f"{forecast['horizon_cycle']:.0f}"
-    middle, earliest, latest = (
-        f"beyond {horizon}" if forecast[key] is None else f"{forecast[key]:.0f}"
-        for key in ("cycle", "earliest_cycle", "latest_cycle")
-    )
-    verdict = "does not cross {} by cycle " + horizon
-    if forecast["cycle"] is not None:
-        verdict = "crosses {} at cycle " + middle
-    interval = f" ({forecast['confidence']:.0%} interval: {earliest} to {latest})"
-    if forecast["earliest_cycle"] is None:
-        interval = ""
-    return f"On a {forecast['trend']} trend, LAM_NE {verdict.format(name)}{interval}."
+    say(*text_lines(modes_page(summary).leading))

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from ..models.aging.modes import MODES
 from ..models.errors import InputError
 from ..models.types import Document
 from .options import (
@@ -19,7 +18,6 @@ from .options import (
     progress_bar,
     say,
     say_results,
-    say_table,
     stop,
 )
 from .table_flags import table_flags
@@ -79,25 +77,7 @@ def _bounded(text: str) -> tuple[str, tuple[float, float] | None]:
 
 def say_rates(summary: Document) -> None:
     """Print the values, then each table's last check-up beside the model's."""
-    rows = [
-        [own["key"], f"{own['value']:.4g}", f"{f:.2f}" if (f := own["error_factor"]) else "unknown"]
-        for own in summary["values"]
-    ]
-    say_table(["key", "value", "standard error, as a factor"], rows)
-    names = {"soh_percent": "SOH"} | MODES
-    rows = [
-        [own["name"], own["role"], f"{own['rmse_points']:.2f}", *(_last(own, key) for key in names)]
-        for own in summary["tables"]
-    ]
-    say("")
-    say_table(["table", "role", "RMSE", *(f"{name} %" for name in names.values())], rows)
-    say("", "Each pair is the model's and the measured value, at the table's greatest age.")
+    from ..postprocess.aging.words import rates_page
+    from ..postprocess.report.blocks import text_lines
 
-
-def _last(table: Document, key: str) -> str:
-    last = table["ages"].index(max(table["ages"]))
-    return (
-        f"{table['model'][key][last]:.1f} / {table['measured'][key][last]:.1f}"
-        if key in table["model"]
-        else ""
-    )
+    say(*text_lines(rates_page(summary).leading))

@@ -1,5 +1,6 @@
 """`polarcell map`, `polarcell stages` and `polarcell bms`."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,13 +19,12 @@ from .options import (
     say,
     say_json,
     say_results,
-    say_table,
     warn,
 )
 
 if TYPE_CHECKING:
     from ..case.declaration import Case
-    from ..postprocess.report.tables import Table
+    from ..postprocess.report.blocks import Answer, Block
 
 ConfidenceOption = Annotated[
     float | None,
@@ -64,7 +64,7 @@ def charge_map(
     with progress_bar(declared.title) as progress:
         found = mapping.charge_map(declared, out, **grid, overwrite=overwrite, progress=progress)
     where = f"Table, chart and report: {out}" if out else "Add -o DIR for the table and a report."
-    say_results(vars(found), as_json, _say_map, "", where)
+    say_results(_public(found), as_json, _say_map, "", where)
 
 
 def stages(
@@ -87,9 +87,9 @@ def stages(
     lost = found.minutes - found.smooth_minutes
     warn(found.warnings)
     if as_json:
-        say_json({k: v for k, v in vars(found).items() if k != "case"} | {"lost_minutes": lost})
+        say_json(_public(found) | {"lost_minutes": lost})
         return
-    _say(stage_rows(found.rows), found.plating_risk)
+    _say([stage_rows(found.rows)], _could_plate(found.plating_risk))
     say(
         "",
         f"Simulated, the table keeps every limit. It takes {number(found.minutes)} min.",
@@ -151,29 +151,31 @@ def _load(case: str, settings: list[str] | None, confidence: float | None) -> "C
     return load_case(case, [*(settings or ()), *own])
 
 
-def _say_map(found: Document) -> None:
-    from ..postprocess.report.charging import map_rows
+def _public(found: object) -> Document:
+    return {key: value for key, value in vars(found).items() if key != "case" and key[0] != "_"}
 
-    say(f"The highest constant rates that keep the anode above {found['margin_mV']:g} mV", "")
-    _say(map_rows(found["rows"]), found["plating_risk"])
+
+def _say_map(found: Document) -> None:
+    from ..postprocess.report.charging import map_blocks
+
+    _say(map_blocks(found["rows"], found["margin_mV"]), _could_plate(found["plating_risk"]))
 
 
 def _say_bms(found: Document) -> None:
-    from ..postprocess.report.charging import bms_answers, current_grid
-    from .closing import say_answers
+    from ..postprocess.report.charging import bms_page
 
-    table = current_grid(found["rows"], "max_current_ampere", "")
-    say(f"The highest continuous current, in A, with the anode above {found['margin_mV']:g} mV", "")
-    say_table(table.header, (row.cells for row in table.rows))
-    say("")
-    say_answers(bms_answers(found["rows"], found))
+    page = bms_page(found["rows"], found)
+    _say(page.leading, page.answers)
 
 
-def _say(table: "Table", risk: Document) -> None:
+def _could_plate(risk: Document) -> dict[str, "Answer"]:
     from ..postprocess.report.charging import COULD_PLATE
     from ..postprocess.report.verdict import risk_answer
-    from .closing import say_answers
 
-    say_table(table.header, (row.cells for row in table.rows))
-    say("")
-    say_answers({COULD_PLATE: risk_answer(risk)})
+    return {COULD_PLATE: risk_answer(risk)}
+
+
+def _say(blocks: Sequence["Block"], answers: Mapping[str, "Answer"]) -> None:
+    from ..postprocess.report.blocks import answer_lines, text_lines
+
+    say(*text_lines(blocks), "", *answer_lines(answers))

@@ -8,7 +8,6 @@ import typer
 from ..models.errors import InputError
 from ..models.types import Document
 from ..runtime.launch import world
-from .fit_words import say_comparison, say_fit
 from .options import (
     CaseArgument,
     JsonOption,
@@ -20,7 +19,6 @@ from .options import (
     progress_bar,
     say,
     say_results,
-    say_table,
 )
 from .table_flags import CYCLER, LAYOUT
 
@@ -37,18 +35,6 @@ WindowOption = Annotated[
     str | None, option("--window", "FROM,TO", "Play only the rows between these seconds.")
 ]
 CycleOption = Annotated[int | None, option("--cycle", "N", "Play only this cycle of a log.")]
-
-
-def say_heat(summary: Document) -> None:
-    """Print a heat run's temperatures and energies."""
-    say(*(f"note: {note}" for note in summary["notes"]))
-    rows = (
-        [place, *(f"{summary[f'{when}_{place}_celsius']:.2f}" for when in ("peak", "final"))]
-        for place in ("core", "mean", "surface")
-    )
-    say_table(["°C", "Peak", "Final"], rows)
-    parts = (f"{part} {summary[f'heat_{part}_joule']:.5g} J" for part in ("made", "lost", "stored"))
-    say(f"Heat {', '.join(parts)}")
 
 
 def _choice(steps: str | None, window: str | None, cycle: int | None) -> Document:
@@ -78,6 +64,7 @@ def compare(
     """Drive the cell with a measured current, and give its errors."""
     from ..case.read import load_case
     from ..fitting import compare as comparing
+    from .fit_words import say_comparison
 
     options = _choice(steps, window, cycle) | reading
     result = comparing.compare(
@@ -125,6 +112,7 @@ def fit(
     from ..case.read import load_case
     from ..fitting.api import run_plan
     from ..fitting.plan import FitRecord, Plan, parse_vary, read_plan
+    from .fit_words import say_fit
 
     declared, plan = load_case(case, settings or ()), read_plan(plan_file) if plan_file else Plan()
     records = [*plan.records, *map(FitRecord, data or ())]
@@ -167,6 +155,7 @@ def heat(
     from ..case.read import load_case
     from ..readers.heat import read_heat_table
     from ..runs.heat import run_heat
+    from .fit_words import say_heat
 
     declared = load_case(case, settings or ())
     rows, folder = read_heat_table(table, **reading), out or Path("runs", f"{Path(case).stem}-heat")

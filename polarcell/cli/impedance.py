@@ -1,10 +1,8 @@
 """`polarcell impedance`."""
 
-import math
 import re
-from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -17,19 +15,13 @@ from .options import (
     out_option,
     say,
     say_json,
-    say_table,
     warn,
 )
 from .table_flags import table_flags
 
-if TYPE_CHECKING:
-    from ..postprocess.spectra.circuit_fit import CircuitFit
-    from ..postprocess.spectra.spectrum import Spectrum
-
 _FLAGS = table_flags(
     "frequency, real, imaginary, magnitude or phase", "impedance=mohm", dates=False
 )
-_PREFIXES = dict(zip(range(-4, 4), ("p", "n", "µ", "m", "", "k", "M", "G")))
 
 
 def impedance(
@@ -73,6 +65,8 @@ def impedance(
     as_json: JsonOption = False,
 ) -> None:
     """Simulate a cell's impedance, or fit a circuit to a measured spectrum."""
+    from ..postprocess.report.blocks import text_lines
+    from ..postprocess.spectra.words import spectrum_blocks
     from ..spectra import api
 
     if _is_case(source):
@@ -102,7 +96,8 @@ def impedance(
     if as_json:
         say_json([s.summary for s in found] if isinstance(found, tuple) else found.summary)
     else:
-        say_spectra(spectra)
+        for spectrum in spectra:
+            say(*text_lines(spectrum_blocks(spectrum)), "")
         say(f"Spectrum and plots: {out}" if out else "Add -o DIR for the spectrum and its plots.")
 
 
@@ -118,55 +113,3 @@ def _is_case(source: str) -> bool:
 
 def _unused(options: dict[str, object], where: str) -> None:
     warn(f"{name} has no effect {where}" for name, value in options.items() if value is not None)
-
-
-def say_spectra(spectra: Sequence["Spectrum"]) -> None:
-    """Print each spectrum's minimum and circuit."""
-    from ..postprocess.spectra.spectrum import intercept, name_of
-
-    for spectrum in spectra:
-        least, (low, high) = spectrum.minimum, spectrum.hertz[[0, -1]]
-        flat = " to ".join(_si(hertz, "Hz", 3) for hertz in least.flat_hertz)
-        note = f"the {least.edge} edge of the band" if least.edge else f"within 1% from {flat}"
-        say(
-            f"{name_of(spectrum)}: {spectrum.hertz.size} frequencies, "
-            f"{_si(low, 'Hz')} to {_si(high, 'Hz')}",
-            f"Least |Z|: {_si(least.magnitude_ohm, 'Ω')} at {_si(least.frequency_hertz, 'Hz')} "
-            f"({note})",
-        )
-        if real := intercept(spectrum.hertz, spectrum.ohms):
-            ohms, hertz = _si(real["resistance_ohm"], "Ω"), _si(real["frequency_hertz"], "Hz")
-            say(f"Real axis crossed: {ohms} at {hertz}")
-        if spectrum.fit:
-            say(f"Fitted circuit, with a misfit of {spectrum.fit.misfit:.2%} RMS:")
-            say_table(("", "value", "standard error"), _elements(spectrum.fit))
-        say("")
-
-
-def _elements(fit: "CircuitFit") -> Iterator[tuple[str, str, str]]:
-    def row(name: str, value: object, error: object, key: str, unit: str) -> tuple[str, str, str]:
-        return f"  {name}", _si(getattr(value, key), unit), _si(getattr(error, key), unit, 2)
-
-    whole = fit.circuit, fit.errors
-    if fit.circuit.inductance_H:
-        yield row("inductor", *whole, "inductance_H", "H")
-    if fit.circuit.inductor_lag_s:
-        yield row("inductor's lag", *whole, "inductor_lag_s", "s")
-    if fit.circuit.resistance_ohm:
-        yield row("resistor", *whole, "resistance_ohm", "Ω")
-    for number, arc in enumerate(zip(fit.circuit.arcs, fit.errors.arcs), 1):
-        yield row(f"arc {number} frequency", *arc, "frequency_hertz", "Hz")
-        yield row(f"arc {number} resistance", *arc, "resistance_ohm", "Ω")
-        yield row(f"arc {number} exponent", *arc, "exponent", "")
-    if fit.circuit.tail_ohm:
-        yield row("tail at 1 rad/s", *whole, "tail_ohm", "Ω")
-        yield row("tail exponent", *whole, "tail_exponent", "")
-
-
-def _si(value: float, unit: str, digits: int = 4) -> str:
-    if not math.isfinite(value):
-        return "unknown"
-    value = float(f"{value:.{digits}g}")
-    power = math.floor(math.log10(abs(value)) / 3) if value and unit else 0
-    power = power if power in _PREFIXES else 0
-    return f"{value / 1000**power:g} {_PREFIXES[power]}{unit}".rstrip()

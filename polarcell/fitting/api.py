@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ..case.conditions import conditions
 from ..case.declaration import Case
 from ..case.read import as_case
 from ..cells.cell_file import write_cell
@@ -96,7 +95,7 @@ def run_plan(
     comparisons = share(comm, range(len(problem.records)), final)
     result = fit_result(search, _ensemble(search, comparisons, comm), comparisons)
     if folder is not None:
-        on_root(comm, lambda: _write(result, comparisons, folder, old, conditions(case)))
+        on_root(comm, lambda: _write(result, comparisons, folder, old))
     return result
 
 
@@ -111,9 +110,7 @@ def _ensemble(search: Multistart, comparisons: Comparisons, comm: Comm) -> Ensem
     return Ensemble(sampler.kept, sampler.limit, members, ranges, advice)
 
 
-def _write(
-    result: FitResult, comparisons: Comparisons, folder: Path, old: list[Path], facts: Document
-) -> None:
+def _write(result: FitResult, comparisons: Comparisons, folder: Path, old: list[Path]) -> None:
     from ..postprocess.fitting.plots import plot_anode
     from ..postprocess.report.fit import write_fit_page
 
@@ -126,4 +123,4 @@ def _write(
         write_comparison(comparison, folder, f"record-{number}", title)
     if result.summary["anode"]["charges"]:
         plot_anode(result.summary, folder / "anode.png")
-    write_fit_page(result.summary, facts, folder)
+    write_fit_page(result.summary, result._conditions, folder)

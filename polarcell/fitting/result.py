@@ -1,11 +1,12 @@
 """What a fit found: its values with their intervals, its ensemble, and its cell file."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
-from typing import NamedTuple
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..case.conditions import conditions
 from ..cells.cell_file import CellFile
 from ..cells.ensemble import uncertain_values
 from ..models.cell.calibration import Calibration
@@ -14,11 +15,17 @@ from ..models.types import Document
 from ..postprocess.fitting import ensemble
 from ..postprocess.fitting.comparison import Comparison, SpectrumComparison
 from ..postprocess.fitting.intervals import CONFIDENCE, Spread, spread
+from ..postprocess.report.display import Displayed
 from . import warnings
 from .anode import AnodeRange
 from .cell_file import fitted_file
 from .multistart import Minimum, Multistart
 from .sampling import Member
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..postprocess.report.html import Page
 
 FORMAT_VERSION = 1
 
@@ -33,8 +40,8 @@ class Estimate:
     bounds: tuple[float, float]
 
 
-@dataclass(frozen=True, eq=False)
-class FitResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class FitResult(Displayed):
     """The outcome of `polarcell.fit`.
 
     Attributes:
@@ -43,10 +50,11 @@ class FitResult:
     """
 
     values: dict[str, Estimate]
-    fitted: list[Comparison | SpectrumComparison] = field(repr=False)
-    predicted: list[Comparison | SpectrumComparison] = field(repr=False)
-    summary: Document = field(repr=False)
-    _file: CellFile = field(repr=False)
+    fitted: list[Comparison | SpectrumComparison]
+    predicted: list[Comparison | SpectrumComparison]
+    summary: Document
+    _file: CellFile
+    _conditions: Document
 
     @property
     def cell(self) -> Cell:
@@ -62,6 +70,18 @@ class FitResult:
     def warnings(self) -> list[str]:
         """What the user should know before trusting the values."""
         return list(self.summary["warnings"])
+
+    def plot(self) -> "Figure":
+        """A figure of the fitted cell over each record. Each comparison has a fuller `plot`."""
+        from ..postprocess.fitting.plots import plot_records
+
+        records = [("fitted", c) for c in self.fitted] + [("predicted", c) for c in self.predicted]
+        return plot_records(records, self.completed)
+
+    def _page(self) -> "Page":
+        from ..postprocess.report.fit import fit_page
+
+        return fit_page(self.summary, self._conditions)
 
 
 class Ensemble(NamedTuple):
@@ -140,7 +160,7 @@ def fit_result(search: Multistart, found: Ensemble, comparisons: warnings.Compar
     }
     intervals = {key: estimate.interval for key, estimate in estimates.items()}
     file = fitted_file(problem, values, intervals, calibration)
-    return FitResult(estimates, fitted, predicted, summary, file)
+    return FitResult(estimates, fitted, predicted, summary, file, conditions(problem.case))
 
 
 def _start(search: Multistart, minimum: Minimum, found: Ensemble) -> Document:

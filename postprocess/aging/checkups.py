@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,8 +10,14 @@ from ...models.aging.emulator import modes_and_margins
 from ...models.aging.half_cells import Curve, Electrodes
 from ...models.aging.modes import LLI_OF_INVENTORY, MODES, Aging, Balance
 from ...models.types import Document
+from ..report.display import Displayed
 from .align import Alignment, align
 from .forecast import MIN_CHECKUPS, Forecast, forecast
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..report.html import Page
 
 POOR_FIT_MV = 15.0
 
@@ -56,12 +63,13 @@ class Checkup:
         return Aging(**{mode: getattr(self, mode) for mode in MODES})
 
 
-@dataclass(frozen=True)
-class AgingFit:
+@dataclass(frozen=True, repr=False)
+class AgingFit(Displayed):
     """The check-ups, with the fresh one first.
 
     Attributes:
-        forecast: When LAM_NE crosses the paper's threshold; None with too few dated check-ups.
+        forecast: When LAM_NE crosses Baure and Dubarry's threshold for plating; None with too few
+            dated check-ups.
         onset_forecast: When it crosses the emulator's onset.
     """
 
@@ -81,6 +89,17 @@ class AgingFit:
             "warnings": list(self.warnings),
         }
 
+    def plot(self) -> "Figure":
+        """A figure of the modes at each check-up, beside the margin to plating and its forecast."""
+        from .plots import plot_trends
+
+        return plot_trends(self)
+
+    def _page(self) -> "Page":
+        from .words import modes_page
+
+        return modes_page(self.summary)
+
 
 def _public(record: object) -> Document:
     return {key: value for key, value in vars(record).items() if not key.startswith("_")}
@@ -91,8 +110,10 @@ def fit_curves(electrodes: Electrodes, curves: Sequence[Curve], shifted: bool = 
     fits = [align(electrodes, curve, shifted) for curve in curves]
     upper_V = float(curves[0].voltage_V[-1]) - fits[0].overpotential_V
     checkups = tuple(_checkup(curve, fit, fits[0], upper_V) for curve, fit in zip(curves, fits))
-    paper, onset = (_forecast(checkups, f"{key}_margin_percent") for key in ("plating", "onset"))
-    return AgingFit(checkups, paper, onset, tuple(_warnings(checkups)))
+    threshold, onset = (
+        _forecast(checkups, f"{key}_margin_percent") for key in ("plating", "onset")
+    )
+    return AgingFit(checkups, threshold, onset, tuple(_warnings(checkups)))
 
 
 def _checkup(curve: Curve, fit: Alignment, fresh: Alignment, upper_V: float) -> Checkup:
@@ -156,7 +177,7 @@ def _warnings(checkups: Sequence[Checkup]) -> Iterator[str]:
         if c.plated_ah > 0.005 * c.capacity_ah:
             yield f"{c.name}: the fit has {c.plated_ah:.3g} Ah plating at the top of the charge"
         if not np.isfinite(c.plating_threshold_percent):
-            yield f"{c.name}: LAM_PE is too large for the paper's threshold; use the onset"
+            yield f"{c.name}: LAM_PE is too large for Baure and Dubarry's threshold; use the onset"
         if not 0.2 < (ratio := c.capacity_ah / fresh.capacity_ah) < 1.02:
             yield (
                 f"{c.name} has {ratio:.3g} times the capacity of {fresh.name}; check that the "

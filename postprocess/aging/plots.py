@@ -1,4 +1,4 @@
-"""Figures of the emulator of a fit of modes, and of a fit of rates."""
+"""Figures of the emulator, of a fit of modes, and of a fit of rates."""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
@@ -7,12 +7,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from ...models.aging.emulator import Emulation, slope
 from ...models.aging.fade import Fade
 from ...models.aging.half_cells import PLATING_RAMP
 from ...models.aging.modes import LLI_OF_INVENTORY, MODES
-from ..plots.style import BLUE, GREEN, GREY, INK, MUTED, PALETTE, RED, canvas, chart, label, ramp
+from ..plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    MUTED,
+    PALETTE,
+    RED,
+    canvas,
+    chart,
+    label,
+    ramp,
+    sheet,
+)
 from .checkups import AgingFit
 
 CHARGE = "Charge (Ah)"
@@ -55,6 +69,14 @@ def plot_fit(fit: AgingFit, folder: Path) -> None:
     plot_balance([ends[0], *ends[1:][-1:]], folder / "balance.svg")
     plot_modes(fit, folder / "modes.svg")
     plot_margin(fit, folder / "margin.svg")
+
+
+def plot_trends(fit: AgingFit) -> Figure:
+    """The modes beside the margins to plating."""
+    with sheet(2) as (figure, (left, right)):
+        plot_modes(fit, left)
+        plot_margin(fit, right)
+    return figure
 
 
 def _curves(traces: Sequence[_Line], folder: Path) -> None:
@@ -105,21 +127,21 @@ def _points(ax: Axes, fit: AgingFit, key: str, **style: Any) -> None:
     ax.errorbar(_ages(fit)[0], values, errors, fmt="o", capsize=2, elinewidth=1, **style)
 
 
-def plot_modes(fit: AgingFit, path: Path) -> None:
+def plot_modes(fit: AgingFit, path: Path | Axes) -> None:
     """The modes at each check-up, with one standard uncertainty."""
     with chart(path, "Degradation modes", _ages(fit)[1], "Loss (%)") as ax:
         for mode, name in MODES.items():
             vague = any(mode in c.undetermined for c in fit.curves)
             _points(ax, fit, mode, label=f"{name} (undetermined)" if vague else name)
         note = f"LLI in {LLI_OF_INVENTORY}"
-        ax.text(0.02, 0.98, note, transform=ax.transAxes, va="top", color=MUTED, size=8)
+        ax.text(0.98, 1.03, note, transform=ax.transAxes, ha="right", color=MUTED, size=7)
 
 
-def plot_margin(fit: AgingFit, path: Path) -> None:
+def plot_margin(fit: AgingFit, path: Path | Axes) -> None:
     """Both margins to plating, and their forecasts."""
     ages, unit = _ages(fit)
     kinds = [
-        ("plating_margin_percent", fit.forecast, "To the paper's threshold", BLUE),
+        ("plating_margin_percent", fit.forecast, "To Baure and Dubarry's threshold", BLUE),
         ("onset_margin_percent", fit.onset_forecast, "To the emulator's onset", GREEN),
     ]
     crossings = [f.cycle for _, f, _, _ in kinds if f and f.cycle is not None]
@@ -134,7 +156,9 @@ def plot_margin(fit: AgingFit, path: Path) -> None:
                 ax.fill_between(cycle, low, high, color=colour, alpha=0.15, lw=0)
 
 
-def plot_rates(lives: Sequence[tuple[Fade, str, Mapping[str, np.ndarray]]], path: Path) -> None:
+def plot_rates(
+    lives: Sequence[tuple[Fade, str, Mapping[str, np.ndarray]]], path: Path | None
+) -> Figure:
     """Measured check-ups as points, and the model's lives as lines: dashed where predicted."""
     names = {"soh_percent": "State of health"} | MODES
     names = {k: name for k, name in names.items() if any(k in fade.measured for fade, *_ in lives)}
@@ -149,4 +173,5 @@ def plot_rates(lives: Sequence[tuple[Fade, str, Mapping[str, np.ndarray]]], path
                 if key in fade.measured:
                     ax.plot(fade.ages / unit, fade.measured[key], "o", color=color)
                 ax.set(title=f"{name} (%)", xlabel=x)
-        figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=len(names))
+    return figure

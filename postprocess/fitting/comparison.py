@@ -3,19 +3,26 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...models.records import Measurement
 from ...models.types import Document
+from ..report.display import Displayed
 from ..run.columns import Columns
 from .steps import LOADED, step_numbers, step_rows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..report.html import Page
 
 FORMAT_VERSION = 1
 
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Displayed):
     """A record, and the model's answer at each of its rows.
 
     Attributes:
@@ -29,16 +36,16 @@ class Comparison:
         scored: The rows whose voltage a fit counts; None stands for all.
     """
 
-    record: Measurement = field(repr=False)
-    voltage_V: np.ndarray = field(repr=False)
-    temperature_C: np.ndarray = field(repr=False)
+    record: Measurement
+    voltage_V: np.ndarray
+    temperature_C: np.ndarray
     cutoffs_V: tuple[float, float]
     stop_reason: str | None = None
     start: Document = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
-    anode_V: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
-    capacity_errors_ah: Mapping[int, float] = field(default_factory=dict, repr=False)
-    scored: np.ndarray | None = field(default=None, repr=False)
+    anode_V: np.ndarray = field(default_factory=lambda: np.empty(0))
+    capacity_errors_ah: Mapping[int, float] = field(default_factory=dict)
+    scored: np.ndarray | None = None
 
     @property
     def name(self) -> str:
@@ -157,15 +164,26 @@ class Comparison:
             "model_anode_potential_volt": np.append(self.anode_V, missing[self.anode_V.size :]),
         }
 
+    def plot(self) -> "Figure":
+        """A figure of the model over the record: voltage and its error, temperature and current."""
+        from .plots import plot_comparison
 
-@dataclass(frozen=True, eq=False)
-class SpectrumComparison:
+        return plot_comparison(self, None)
+
+    def _page(self) -> "Page":
+        from ..report.fit import comparison_page
+
+        return comparison_page(self.summary)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SpectrumComparison(Displayed):
     """A measured spectrum, and the model's impedance at each of its frequencies."""
 
     name: str
-    hertz: np.ndarray = field(repr=False)
-    measured_ohms: np.ndarray = field(repr=False)
-    ohms: np.ndarray = field(repr=False)
+    hertz: np.ndarray
+    measured_ohms: np.ndarray
+    ohms: np.ndarray
     start: Document = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -197,6 +215,17 @@ class SpectrumComparison:
             for whose, ohms in (("measured", self.measured_ohms), ("model", self.ohms))
             for part, values in (("real", ohms.real), ("imaginary", ohms.imag))
         }
+
+    def plot(self) -> "Figure":
+        """A Nyquist plot of both."""
+        from .plots import plot_spectrum
+
+        return plot_spectrum(self, None, self.name)
+
+    def _page(self) -> "Page":
+        from ..report.fit import comparison_page
+
+        return comparison_page(self.summary)
 
 
 def rms(values: np.ndarray) -> float:

@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
 
 from ...models.types import DocumentView
 from ..report.data import TIME, spaced
 from ..report.words import MAP_LIMITS, member_name, number, rounded_down, swept_values
 from ..run.columns import Columns
-from .style import BLUE, GREY, INK, PALETTE, RED, canvas, chart, label, ramp
+from .style import BLUE, GREY, INK, PALETTE, RED, canvas, chart, figure_of, label, ramp
 
 MAX_CURVES = 12
 MAX_LABELLED = 14, 23  # temperatures and SOCs, beyond which a heat map has no room for its numbers
@@ -31,7 +32,7 @@ _PANELS = {
 }
 
 
-def plot_map(rows: Sequence[DocumentView], margin_mV: float, path: Path) -> None:
+def plot_map(rows: Sequence[DocumentView], margin_mV: float, path: Path | None) -> Figure:
     """The rate against temperature: a curve for each target, and each member of a sweep."""
     curves: dict[tuple[str, float], list[DocumentView]] = {}
     for row in rows:
@@ -57,9 +58,10 @@ def plot_map(rows: Sequence[DocumentView], margin_mV: float, path: Path) -> None
         for limit in sorted({row["limited_by"] for key in shown for row in curves[key]}):
             ax.plot([], [], _MARKERS.get(limit, "X"), color=INK, label=MAP_LIMITS[limit])
         ax.set_ylim(bottom=0)
+    return figure_of(ax)
 
 
-def plot_table(rows: Sequence[DocumentView], column: str, title: str, path: Path) -> None:
+def plot_table(rows: Sequence[DocumentView], column: str, title: str, path: Path | None) -> Figure:
     """A BMS table's currents, or the low edge of its band, by SOC and temperature."""
     celsius, socs = (sorted({row[key] for row in rows}) for key in ("temperature_celsius", "soc"))
     values = np.array([row[column] for row in rows], float).reshape(len(celsius), -1)
@@ -77,17 +79,18 @@ def plot_table(rows: Sequence[DocumentView], column: str, title: str, path: Path
             axis.set_ticks(ticks, [f"{scale * grid[i]:.4g}".replace("-", "−") for i in ticks])
         if len(celsius) > MAX_LABELLED[0] or len(socs) > MAX_LABELLED[1]:
             figure.colorbar(ax.images[0], pad=0.01)
-            return
+            return figure
         for (y, x), value in np.ndenumerate(values):
             text = f"{value and rounded_down(value):g}" if is_current else number(value, 0)
             dark = shown[y, x] is not np.ma.masked and sum(colours(norm(value))[:3]) < 1.45
             if not np.isnan(value):
                 ax.text(x, y, text, ha="center", va="center", size=7.5, color="w" if dark else INK)
+    return figure
 
 
 def plot_stages(
-    smooth: Columns, stages: Sequence[Columns], limits: Mapping[str, float], path: Path
-) -> None:
+    smooth: Columns, stages: Sequence[Columns], limits: Mapping[str, float], path: Path | None
+) -> Figure:
     """Both charges over time. Each stage's time counts from its own start."""
     starts = np.cumsum([0, *(rows[TIME][-1] for rows in stages)])
     time = np.concatenate([start + rows[TIME] for start, rows in zip(starts, stages)])
@@ -105,3 +108,4 @@ def plot_stages(
         axes[0, 0].legend()
         for ax in axes[1]:
             ax.set_xlabel("Time (min)")
+    return figure

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..report.data import TIME
 from ..run.columns import Columns
-from .series import Gallery, line, time_axis
-from .style import GREY, label
+from .series import Gallery, line
+from .style import GREY, label, time_axis
 
 LEAST_CURRENT = 0.01  # of the largest. Below it, the flow between the materials swamps a share.
 

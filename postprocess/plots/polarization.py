@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.colors import to_rgb
 
 from ..report.data import TIME
-from ..report.words import PAPER, cause_name
+from ..report.words import LI_ET_AL, cause_name
 from ..run.columns import Columns, polarization_mV
 from ..run.findings import STAGED
-from .series import Curve, Gallery, line, time_axis
-from .style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, label
+from .series import Curve, Gallery, line
+from .style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, label, time_axis
 
 VISIBLE = 0.002  # of the tallest stack; a term that stays below it gets no line in the legend
 _HUES = {
@@ -66,7 +66,7 @@ def stacked(gallery: Gallery, rows: Columns, name: str = "", suffix: str = "") -
 
 def charge_curves(gallery: Gallery, curves: Sequence[Curve]) -> None:
     """The voltage and the staged term against SOC, from the rows of constant-current charges."""
-    caption = f"The first constant-current charge. Compare Figure 3 of {PAPER}."
+    caption = f"The first constant-current charge. Compare Figure 3 of {LI_ET_AL}."
     with gallery.chart(
         "charge_voltage", "Charging voltage", "SOC (%)", "Voltage (V)", caption
     ) as ax:
@@ -75,7 +75,7 @@ def charge_curves(gallery: Gallery, curves: Sequence[Curve]) -> None:
     title = "Electrolyte diffusion, positive electrode"
     caption = (
         "Where the curve has three stages, the plateau begins at SOC1 and ends at SOC2. The charge "
-        f"ends at SOC3. Compare Figure 4 of {PAPER}."
+        f"ends at SOC3. Compare Figure 4 of {LI_ET_AL}."
     )
     with gallery.chart("stages", title, "SOC (%)", "Polarization (mV)", caption) as ax:
         marked = {}

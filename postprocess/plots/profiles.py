@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..report.data import Sandwich
-from ..report.words import PAPER, duration
+from ..report.words import LI_ET_AL, duration
 from .series import Gallery
 from .style import GREY, MUTED, label, ramp
 
@@ -46,11 +46,11 @@ def salt(gallery: Gallery, spans: Sequence[Span], stages: bool) -> None:
         x, (first, last) = span.sandwich.x_um, span.sandwich.separator
         suffix, name = (f"_{index}", f": {label(span.name, 24)}") if span.name else ("", "")
         since = "Times count from the start of the step."
-        paper = f" Compare Figures 5 to 7 of {PAPER}." if span.charge else ""
+        compare = f" Compare Figures 5 to 7 of {LI_ET_AL}." if span.charge else ""
         y = "Concentration (mol/m³)"
         title = f"Salt in the positive electrode{name}"
         if stages:
-            with gallery.chart(f"salt_positive{suffix}", title, DEPTH, y, since + paper) as ax:
+            with gallery.chart(f"salt_positive{suffix}", title, DEPTH, y, since + compare) as ax:
                 over_time(ax, span, frames, x[last:] - x[last], field[:, last:])
                 _share_scale(ax, [f[:, s.sandwich.separator[1] :] for s, _, f in drawn])
         title, across = f"Salt across the cell{name}", "Distance from the negative collector (µm)"
@@ -79,7 +79,7 @@ def ionic_current(gallery: Gallery, spans: Sequence[Span]) -> None:
         if not curves:
             continue
         caption = "In the positive electrode; it falls to zero at the collector."
-        caption += f" Compare Figure {figure} of {PAPER}." if step == "charge" else ""
+        caption += f" Compare Figure {figure} of {LI_ET_AL}." if step == "charge" else ""
         title, y = f"Electrolyte current {when}", "Current density (A/m²)"
         with gallery.chart(f"electrolyte_current_{name}", title, DEPTH, y, caption) as ax:
             for span, frame, wanted in curves:

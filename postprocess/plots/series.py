@@ -10,25 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..report.blocks import Picture
 from ..report.data import DEAD, LOWEST, PLATED, TIME
 from ..report.limited_verdict import bounds
 from ..report.verdict import Summary
 from ..run.columns import Columns
-from .style import BLUE, GREEN, GREY, INK, ORANGE, RED, chart
+from .style import BLUE, GREEN, GREY, INK, ORANGE, RED, chart, time_axis
 
 MANY_STEPS, MAX_SWINGS = 12, 120
 TOP_MV = 250.0
-_TIME_UNITS = ((300, 1, "s"), (4 * 3600, 60, "min"), (10 * 86400, 3600, "h"))
 _HEATS = {"reaction": "reaction (entropic)"}
-
-
-class Picture(NamedTuple):
-    """A figure that has been saved."""
-
-    path: Path
-    title: str
-    caption: str
-    wide: bool
 
 
 @dataclass
@@ -61,12 +52,6 @@ class Curve(NamedTuple):
     rows: Columns
     summary: Summary
     band: Columns
-
-
-def time_axis(span_s: float) -> tuple[float, str]:
-    """The seconds in a unit that suits this span, and the axis label."""
-    seconds, unit = next(((s, u) for most, s, u in _TIME_UNITS if span_s <= most), (86400, "days"))
-    return seconds, f"Time ({unit})"
 
 
 def line(ax: Axes, x: np.ndarray, y: np.ndarray, **options: Any) -> None:
@@ -168,7 +153,9 @@ def over_time(gallery: Gallery, curves: Sequence[Curve]) -> None:
             draw(ax, "soc", 100)
 
 
-def temperatures(gallery: Gallery, rows: Columns, summary: Summary) -> None:
+def temperatures(
+    gallery: Gallery, rows: Columns, summary: Summary, even_if_constant: bool = False
+) -> None:
     """One run's temperatures."""
     unit, x = time_axis(rows[TIME][-1])
     time, model = rows[TIME] / unit, summary.get("thermal_model", "3d")
@@ -177,7 +164,7 @@ def temperatures(gallery: Gallery, rows: Columns, summary: Summary) -> None:
         for name in rows
         if name.startswith(("ambient_", "plate_", "patch_")) and name.endswith("_celsius")
     }
-    if model != "isothermal" or outside:
+    if model != "isothermal" or outside or even_if_constant:
         with gallery.chart("temperature", "Temperature", x, "Temperature (°C)") as ax:
             places = {"core": RED, "mean": INK, "surface": BLUE} if model == "3d" else {"mean": INK}
             for place, color in places.items():

@@ -14,8 +14,8 @@ from matplotlib.tri import Triangulation
 from ..paraview.reader import Cut, frame_times, plane_cut
 from ..report.data import TIME, read_zones
 from ..report.words import duration, zone_name
-from .series import Curve, Gallery, line, plating_line, time_axis
-from .style import BLUE, LEFT, PALETTE, PLOT_HEIGHT, RED, TOP, WIDTH, label
+from .series import Curve, Gallery, line, plating_line
+from .style import BLUE, LEFT, PALETTE, PLOT_HEIGHT, RED, TOP, WIDTH, label, time_axis
 
 LEAST_RANGE_K = 0.01  # A narrower colour scale would show round-off.
 ANODE = "zone_anode_potential_volt"

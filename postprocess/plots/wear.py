@@ -5,18 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from ...models.aging.modes import MODES
 from ..report.data import TIME
+from ..report.wear_verdict import SINKS
 from ..run.columns import Columns
-from .series import Curve, Gallery, line, plating_line, time_axis
-from .style import BLUE, GREEN, GREY, INK, ORANGE, RED
+from .series import Curve, Gallery, line, plating_line
+from .style import BLUE, GREEN, GREY, INK, ORANGE, RED, time_axis
 
-_SINKS = {
-    "sei_lithium_ah": ("SEI", BLUE),
-    "dead_lithium_ah": ("dead metal", RED),
-    "negative_trapped_lithium_ah": ("lost negative material", ORANGE),
-    "positive_trapped_lithium_ah": ("lost positive material", GREEN),
-}
-_MODES = {"lli_percent": "LLI", "lam_ne_percent": "LAM_NE", "lam_pe_percent": "LAM_PE"}
+_SINK_COLORS = dict(zip(SINKS, (BLUE, RED, ORANGE, GREEN)))
 # The title, axis, scale and caption of each column that the runs of a sweep share a chart for.
 _CHARTS = {
     "soh_percent": ("State of health", "Of the new capacity (%)", 1, "At open circuit."),
@@ -57,9 +53,9 @@ def life(gallery: Gallery, lives: Sequence[tuple[Curve, Columns]]) -> None:
 def _causes(gallery: Gallery, table: Columns) -> None:
     unit, x = (1.0, "Cycle") if "cycle" in table else time_axis(table[TIME][-1])
     at = table.get("cycle", table[TIME]) / unit
-    if sinks := {k: look for k, look in _SINKS.items() if k in table and table[k].any()}:
+    if sinks := [key for key in SINKS if key in table and table[key].any()]:
         with gallery.chart("lost_lithium", "Where the lost lithium is", x, "Lithium (Ah)") as ax:
-            names, colors = zip(*sinks.values())
+            names, colors = zip(*((SINKS[key], _SINK_COLORS[key]) for key in sinks))
             ax.stackplot(at, *(table[key] for key in sinks), labels=names, colors=colors, lw=0)
     if "lli_percent" in table:
         caption = (
@@ -67,7 +63,7 @@ def _causes(gallery: Gallery, table: Columns) -> None:
             "slow charge plates."
         )
         with gallery.chart("modes", "Degradation modes", x, "Loss (%)", caption) as ax:
-            for (key, name), color in zip(_MODES.items(), (BLUE, ORANGE, GREEN)):
+            for (key, name), color in zip(MODES.items(), (BLUE, ORANGE, GREEN)):
                 line(ax, at, table[key], color=color, label=name)
             onset = table["lam_ne_percent"] + table["metal_margin_percent"]
             line(ax, at, onset, color=GREY, linestyle="--", label="LAM_NE at the onset")

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ...models.aging.modes import MODES
 from ...models.types import DocumentView
+from .blocks import Answer, Block, Picture, Table, plain_table
 from .html import HEAT_MODELS, Page
-from .tables import Row, Table
-from .verdict import Answer, risk_answer
+from .verdict import risk_answer
 from .words import (
     MAP_LIMITS,
     NONE,
@@ -27,6 +28,7 @@ from .words import (
 type Rows = Sequence[DocumentView]
 
 COULD_PLATE = "Could it plate?"
+CONTINUOUS = "max_current_ampere", "Continuous current (A)"  # a column, and its chart's title
 MAX_ROWS = 400  # of a table on a page
 
 
@@ -47,7 +49,19 @@ def map_rows(rows: Rows) -> Table:
     ]
     header = ["Member", "Temperature", "To SOC %", "C-rate", "Minutes", "Limited by", "Max core °C"]
     header += ["Band mV", "Plating"]
-    return Table("The map", header[-len(lines[0]) :], [Row(cells) for cells in lines])
+    return plain_table("The map", header[-len(lines[0]) :], lines)
+
+
+def map_blocks(rows: Rows, margin_mV: float) -> list[Block]:
+    """A map's table, under a line that says what it is."""
+    what = f"The highest constant rates that keep the anode above {margin_mV:g} mV"
+    return [what, "", map_rows(rows)]
+
+
+def bms_blocks(rows: Rows, margin_mV: float) -> list[Block]:
+    """Likewise for a BMS table's continuous current."""
+    what = f"The highest continuous current, in A, with the anode above {margin_mV:g} mV"
+    return [what, "", current_grid(rows, *CONTINUOUS)]
 
 
 def stage_rows(rows: Rows) -> Table:
@@ -61,7 +75,7 @@ def stage_rows(rows: Rows) -> Table:
         for row in rows
     )
     header = ["Stage", "A", "C", "To SOC %", "Minutes", "End V", "Min anode mV", "Max core °C"]
-    return Table("The stages", [*header, "Band mV", "Plating"], [Row(cells) for cells in lines])
+    return plain_table("The stages", [*header, "Band mV", "Plating"], lines)
 
 
 def current_grid(rows: Rows, column: str, title: str) -> Table:
@@ -72,10 +86,10 @@ def current_grid(rows: Rows, column: str, title: str) -> Table:
         text = MAP_LIMITS[value] if isinstance(value, str) else f"{value and rounded_down(value):g}"
         lines.setdefault(row["soc"], [f"{100 * row['soc']:.6g}"]).append(text)
     celsius = dict.fromkeys(value_text("_C", row["temperature_celsius"]) for row in rows)
-    return Table(title, ["SOC %", *celsius], [Row(cells) for cells in lines.values()][:MAX_ROWS])
+    return plain_table(title, ["SOC %", *celsius], list(lines.values())[:MAX_ROWS])
 
 
-def bms_answers(rows: Rows, facts: DocumentView) -> dict[str, Answer]:
+def bms_page(rows: Rows, facts: DocumentView) -> Page:
     """What a BMS table keeps, for which cell, how sure that is, and how to read it."""
     checks, warmest = facts["checks"], max(row["temperature_celsius"] for row in rows)
     how = (
@@ -91,20 +105,31 @@ def bms_answers(rows: Rows, facts: DocumentView) -> dict[str, Answer]:
         f"They began within the table, most with self-heating, and reached "
         f"{number(checks['max_temperature_celsius'])} °C."
     )
-    return {
-        COULD_PLATE: _plating(rows, facts, "continuous entries"),
-        "What does it keep?": _kept(facts),
+    answers = {
         "How is it read?": Answer("Interpolate linearly in SOC and temperature", how),
         "How was it checked?": Answer(f"{counted(checks['charges'], 'charge')} obeyed it", seen),
     }
+    page = _page("BMS table", rows, "continuous entries", facts, answers)
+    return replace(page, leading=bms_blocks(rows, facts["margin_mV"]))
+
+
+def map_page(rows: Rows, facts: DocumentView) -> Page:
+    """Whether a map's charges could plate, what they keep, and its table."""
+    page = _page("Charge map", rows, "points", facts, {})
+    return replace(page, leading=map_blocks(rows, facts["margin_mV"]))
+
+
+def stages_page(facts: DocumentView) -> Page:
+    """The same for a table of stages, with the time that it takes."""
+    smooth = f"The limited charge that it stands for takes {number(facts['smooth_minutes'])} min."
+    answers = {"How long does it take?": Answer(f"{number(facts['minutes'])} min", smooth)}
+    page = _page("Stages", facts["rows"], "stages", facts, answers)
+    return replace(page, leading=[stage_rows(facts["rows"])])
 
 
 def write_map_page(rows: Rows, facts: DocumentView, chart: Path) -> None:
     """The page of a map, beside its chart."""
-    from ..plots.series import Picture
-
-    answers = {COULD_PLATE: _plating(rows, facts, "points"), "What does it keep?": _kept(facts)}
-    page = _page(facts, "Charge map", answers)
+    page = replace(map_page(rows, facts), leading=())
     caption = "Each temperature is both the ambient and the cell’s first. A marker shows the limit."
     page.sections = {"The fastest constant charge": [Picture(chart, "The map", caption, False)]}
     note = f"The first {MAX_ROWS} points; map.csv has them all." if len(rows) > MAX_ROWS else ""
@@ -114,16 +139,7 @@ def write_map_page(rows: Rows, facts: DocumentView, chart: Path) -> None:
 
 def write_stages_page(facts: DocumentView, chart: Path) -> None:
     """The page of a table of stages, beside its chart."""
-    from ..plots.series import Picture
-
-    smooth = f"The limited charge that it stands for takes {number(facts['smooth_minutes'])} min."
-    answers = {
-        COULD_PLATE: _plating(facts["rows"], facts, "stages"),
-        "What does it keep?": _kept(facts),
-        "How long does it take?": Answer(f"{number(facts['minutes'])} min", smooth),
-    }
-    page = _page(facts, "Stages", answers)
-    page.leading = [stage_rows(facts["rows"])]
+    page = stages_page(facts)
     page.sections = {"Simulated": [Picture(chart, "The stages", "The nominal cell.", True)]}
     page.write(chart.with_suffix(".html"))
 
@@ -131,9 +147,8 @@ def write_stages_page(facts: DocumentView, chart: Path) -> None:
 def write_bms_page(rows: Rows, facts: DocumentView, folder: Path) -> None:
     """The page of a BMS table, and its heat maps."""
     from ..plots.charging import plot_table
-    from ..plots.series import Picture
 
-    charts = [("bms", "max_current_ampere", "Continuous current (A)", "")]
+    charts = [("bms", *CONTINUOUS, "")]
     if any(row["anode_low_mV"] is not None for row in rows):
         caption = (
             "In the hardest charges that the table allows, held at each temperature. Red can plate."
@@ -149,12 +164,12 @@ def write_bms_page(rows: Rows, facts: DocumentView, folder: Path) -> None:
     ]
     for picture, (_, column, *_) in zip(pictures, charts):
         plot_table(rows, column, picture.title, picture.path)
-    page = _page(facts, "BMS table", bms_answers(rows, facts))
+    page = replace(bms_page(rows, facts), leading=())
     page.sections = {"The table": pictures}
-    mixes = [Row([number(wear[mode]) for mode in MODES]) for wear in facts["wear"]]
+    mixes = [[number(wear[mode]) for mode in MODES] for wear in facts["wear"]]
     page.closing = [
         current_grid(rows, "limited_by", "What limits the continuous current"),
-        Table("The mixes of wear that set it", [f"{m} %" for m in MODES.values()], mixes, words=0),
+        plain_table("The mixes of wear that set it", [f"{m} %" for m in MODES.values()], mixes, 0),
     ]
     page.write(folder / "report.html")
 
@@ -187,7 +202,10 @@ def cell_facts(facts: DocumentView) -> list[str]:
     return [*fixed, *([f"swept over {listed(swept)}"] if swept else [])]
 
 
-def _page(facts: DocumentView, kind: str, answers: dict[str, Answer]) -> Page:
+def _page(kind: str, rows: Rows, noun: str, facts: DocumentView, more: dict[str, Answer]) -> Page:
+    if "cell" not in facts:  # A table that the user has built from its rows.
+        return Page(kind, (), more, facts["warnings"])
+    answers = {COULD_PLATE: _plating(rows, facts, noun), "What does it keep?": _kept(facts), **more}
     title = ": ".join(filter(None, [kind, facts["title"]]))
     return Page(title, cell_facts(facts), answers, facts["warnings"])
 

@@ -11,9 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from ...models.errors import InputError
+from ...models.protocol.steps import TURNED_BACK
 from ..paraview import hdf5 as store
 from ..paraview.writers import TEMPERATURE
 from ..run.columns import Columns
+from ..run.result import Result
 from ..run.risk import BAND_FILE
 from ..run.timeseries import FILE
 
@@ -31,10 +33,28 @@ def spaced[T](items: Sequence[T], most: int) -> list[T]:
     return [items[round(place)] for place in places]
 
 
-def read_rows(folder: Path | None, first: int = 1, last: float = np.inf) -> Columns:
+def furthest(soc: np.ndarray) -> int:
+    """The index at which a rising SOC is highest, before it first falls back by `TURNED_BACK`."""
+    turned = np.maximum.accumulate(soc) - soc > TURNED_BACK
+    soc = soc[: turned.argmax() if turned.any() else None]
+    return int((soc > soc.max() - 1e-9).argmax())
+
+
+def rows_of(run: Result, first: int = 1, last: float = np.inf) -> Columns:
+    """As `read_rows`, for a run in a folder or in memory."""
+    if run.folder and (run.folder / FILE).is_file():
+        return read_rows(run.folder, first, last)
+    with suppress(InputError):  # A run that never began has no file.
+        columns = run.columns
+        step = columns.get("step_count", np.empty(0))
+        if (own := (step >= first) & (step <= last)).any():
+            table = np.column_stack([values[own] for values in columns.values()])
+            return dict(zip(columns, _thinned(table, list(columns)).T))
+    return {}
+
+
+def read_rows(folder: Path, first: int = 1, last: float = np.inf) -> Columns:
     """The rows of the steps from `first` to `last`, thinned; empty if there are none."""
-    if folder is None or not (folder / FILE).is_file():
-        return {}
     try:
         with (folder / FILE).open(encoding="utf-8-sig") as file:
             names = file.readline().strip().split(",")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...models.protocol.steps import TURNED_BACK
+from ...models.types import Document
 from ..plots import anode as plot_anode
 from ..plots import materials as plot_materials
 from ..plots import polarization as plot_polarization
@@ -22,7 +22,7 @@ from ..plots.style import BLUE, PALETTE, RED, label
 from ..run.columns import Columns
 from ..run.result import Result, SweepResult
 from ..run.risk import BAND_FILE, stored_risk
-from .data import TIME, read_band, read_rows, read_sandwich, spaced
+from .data import TIME, furthest, read_band, read_sandwich, rows_of, spaced
 from .sweep_verdict import named_members
 from .verdict import main_load
 
@@ -38,12 +38,14 @@ def draw(result: Result | SweepResult, folder: Path, stages: bool) -> tuple[Gall
     With `stages` they include those of Li et al.
     """
     gallery, problems = Gallery(folder / "figures"), list[str]()
-    runs, of = _runs(result), ""
-    if isinstance(result, SweepResult):
-        of = f" ({len(runs)} of {len(result):,} members)" if len(runs) < len(result) else ""
-        if len(result) >= MIN_FOR_SCALARS:
-            gallery.section("Across the sweep")
-            plot_sweep.scalars(gallery, result)
+    drawn = curves_of(result)
+    runs, of = (
+        [(c, run, run.folder) for c, run in drawn if run.folder],
+        shown_of(result, len(drawn)),
+    )
+    if isinstance(result, SweepResult) and len(result) >= MIN_FOR_SCALARS:
+        gallery.section("Across the sweep")
+        plot_sweep.scalars(gallery, result)
     if not runs:
         return gallery, problems
     curves, detailed = [curve for curve, *_ in runs], spaced(runs, MAX_DETAILED)
@@ -56,7 +58,7 @@ def draw(result: Result | SweepResult, folder: Path, stages: bool) -> tuple[Gall
             problems.append(f"{BAND_FILE} is missing or damaged, so the band is not drawn in full")
     gallery.section(f"Over its life{of}")
     plot_wear.life(gallery, [(curve, run.cycles) for curve, run, _ in runs])
-    if single := _single_cycles(runs):
+    if single := single_cycles(drawn):
         curves = single
         gallery.section(f"{'Within a cycle' if len(runs) == 1 else 'The last cycle kept'}{of}")
     else:
@@ -95,29 +97,32 @@ def draw(result: Result | SweepResult, folder: Path, stages: bool) -> tuple[Gall
     return gallery, list(dict.fromkeys(problems))
 
 
-def _runs(result: Result | SweepResult) -> Runs:
+def curves_of(result: Result | SweepResult) -> list[tuple[Curve, Result]]:
     """The runs whose curves are drawn: of a large sweep, a spread of those that have any."""
     members = [("", result)] if isinstance(result, Result) else named_members(result)
     members = [(n, m) for n, m in members if m.summary.get("duration_s")] or members
     most = len(PALETTE) if len(members) <= len(PALETTE) else MAX_OVERLAID
-    return [
-        (
-            Curve(label(name), color if name else BLUE, rows, run.summary, read_band(run.folder)),
-            run,
-            run.folder,
-        )
-        for (name, run), color in zip(spaced(members, most), PALETTE)
-        if run.folder and (rows := read_rows(run.folder))
-    ]
+    curves = []
+    for (name, run), color in zip(spaced(members, most), PALETTE):
+        if rows := rows_of(run):
+            band = read_band(run.folder) if run.folder else {}
+            curves.append((Curve(label(name), color, rows, run.summary, band), run))
+    return curves
 
 
-def _single_cycles(runs: Runs) -> list[Curve]:
+def shown_of(result: Result | SweepResult, drawn: int) -> str:
+    """What a heading adds if only some of a sweep's members are drawn."""
+    is_part = isinstance(result, SweepResult) and drawn < (count := len(result))
+    return f" ({drawn} of {count:,} members)" if is_part else ""
+
+
+def single_cycles(runs: Sequence[tuple[Curve, Result]]) -> list[Curve]:
     """Where a life is too long to follow, or has rows for some cycles only: single cycles.
 
     One run shows its first and the last that it kept, and a sweep the last of each member.
     """
     curves = []
-    for curve, run, folder in runs:
+    for curve, run in runs:
         steps = [s for s in run.summary.get("steps", []) if "cycle" in s and "checkup" not in s]
         written = set(curve.rows["step_count"].tolist())
         kept = sorted({step["cycle"] for step in steps if step["step"] in written})
@@ -126,11 +131,9 @@ def _single_cycles(runs: Runs) -> list[Curve]:
             return []
         for cycle, color in dict(zip((kept[0], kept[-1]), (BLUE, RED))).items():
             own = [step["step"] for step in steps if step["cycle"] == cycle]
-            if (len(runs) == 1 or cycle == kept[-1]) and (
-                rows := read_rows(folder, own[0], own[-1])
-            ):
+            if (len(runs) == 1 or cycle == kept[-1]) and (rows := rows_of(run, own[0], own[-1])):
                 look = (f"cycle {cycle}", color) if len(runs) == 1 else (curve.name, curve.color)
-                summary = {**run.summary, "steps": [], "anode_below_zero": None}
+                summary: Document = {**run.summary, "steps": [], "anode_below_zero": None}
                 curves.append(Curve(*look, rows | {TIME: rows[TIME] - rows[TIME][0]}, summary, {}))
     return curves
 
@@ -138,10 +141,10 @@ def _single_cycles(runs: Runs) -> list[Curve]:
 def _polarization(gallery: Gallery, runs: Runs, detailed: Runs, stages: bool) -> None:
     charges = [
         curve._replace(rows=rows)
-        for curve, run, folder in runs
+        for curve, run, _ in runs
         if stages
         and (charge := run.summary.get("first_charge"))
-        and (rows := read_rows(folder, charge["step"], charge["step"]))
+        and (rows := rows_of(run, charge["step"], charge["step"]))
     ]
     if charges:
         plot_polarization.charge_curves(gallery, charges)
@@ -159,7 +162,7 @@ def _close_up(run: Result, rows: Columns) -> tuple[Columns, str]:
         return rows, ""
     load = main_load(run)
     first = max(load.step["step"] - 2, 1) if load else 1
-    rows = read_rows(run.folder, first, first + 5) or rows
+    rows = rows_of(run, first, first + 5) or rows
     return rows, "steps {:.0f} to {:.0f}".format(*rows["step_count"][[0, -1]])
 
 
@@ -184,9 +187,7 @@ def _to_lowest(runs: Runs) -> list[Span]:
         rows = curve.rows
         if (charging := rows["current_ampere"] > 0).any() and (sandwich := read_sandwich(folder)):
             end = int(np.where(charging, rows["anode_potential_volt"], np.inf).argmin())
-            soc = rows["soc"][end::-1]
-            turned = soc - np.minimum.accumulate(soc) > TURNED_BACK
-            start = end - int(soc[: turned.argmax() if turned.any() else None].argmin())
+            start = end - furthest(-rows["soc"][end::-1])
             times = rows[TIME].item(start), rows[TIME].item(end)
             spans.append(Span(curve.name, curve.color, sandwich, *times, False))
     return spans

@@ -1,17 +1,18 @@
-"""`report.html`: one page that needs no other file, made from a folder alone."""
+"""The page of a run or a sweep: `report.html`, made from a folder alone, or a brief one."""
 
 import math
 from pathlib import Path
 
+from ...models.errors import InputError
 from ..run.result import Result, SweepResult, load
 from . import tables
-from .figures import draw
 from .html import HEAT_MODELS, Page
 from .sweep_verdict import sweep_verdict
-from .verdict import main_load, verdict
+from .verdict import ending, main_load, verdict
 from .words import counted, number
 
 MAX_MEMBERS, MAX_STEPS = 100, 40
+BRIEF_MEMBERS, BRIEF_STEPS = 10, 6
 MAX_LEADING = 16  # rows of a table that comes before the figures
 
 
@@ -20,6 +21,8 @@ def write_report(folder: str | Path, stages: bool = False) -> Path:
 
     With `stages` it has the figures of Li et al., even if its case did not ask for them.
     """
+    from .figures import draw
+
     folder = Path(folder)
     result = load(folder)
     stages = stages or tables.wants_stages(result)
@@ -33,9 +36,8 @@ def write_report(folder: str | Path, stages: bool = False) -> Path:
         terms = [tables.term_table(step)] if (step := main_load(result)) else []
         steps = tables.step_table(result.summary.get("steps", []), MAX_STEPS)
         closing = [*staged, *terms, steps, tables.balance_table([result])]
-    if any(
-        row.aside for table in staged for row in table.rows
-    ):  # The comparison is then what the study is for.
+    # A comparison with published values is what such a study is for, so it comes first.
+    if any(row.aside for table in staged for row in table.rows):
         leading.append(closing.pop(0))
     if leading and len(leading[0].rows) > MAX_LEADING:  # The figures say it better.
         leading, closing = [], leading + closing
@@ -43,6 +45,23 @@ def write_report(folder: str | Path, stages: bool = False) -> Path:
     page.warnings, page.sections = [*problems, *result.warnings], gallery.sections
     page.leading, page.closing, page.versions = leading, closing, result.summary.get("versions", {})
     return page.write(folder / "report.html")
+
+
+def brief_page(result: Result | SweepResult) -> Page:
+    """The answers and a short table, of a result in a folder or in memory."""
+    summary, is_sweep = result.summary, isinstance(result, SweepResult)
+    title = summary.get("title") or ("Sweep" if is_sweep else "Run")
+    where = [f"in {result.folder}"] if result.folder else []
+    page = Page(title, [*_facts(result), *where], warnings=result.warnings)
+    try:
+        page.answers = sweep_verdict(result) if isinstance(result, SweepResult) else verdict(result)
+    except InputError as error:
+        page.answers, page.warnings = ending(summary), [str(error), *page.warnings]
+    if isinstance(result, SweepResult):
+        page.leading = [tables.member_table(result, BRIEF_MEMBERS)]
+    else:
+        page.closing = [tables.step_table(summary.get("steps", []), BRIEF_STEPS)]
+    return page
 
 
 def _facts(result: Result | SweepResult) -> list[str]:

@@ -5,21 +5,12 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ..run.result import Result, SweepResult
-from ..run.risk import stored_risk, worst
+from ..run.risk import stored_risk, sweep_risk
+from .blocks import Answer
 from .data import PLATED
-from .verdict import (
-    QUESTIONS,
-    SET_ENDS,
-    UNKNOWN,
-    Answer,
-    held_by,
-    main_load,
-    peak,
-    risk_answer,
-    sentence,
-)
+from .verdict import QUESTIONS, SET_ENDS, UNKNOWN, held_by, main_load, peak, risk_answer
 from .wear_verdict import QUESTION, lost_percent
-from .words import charge, counted, listed, member_name, number, shorten, term_name
+from .words import charge, counted, listed, member_name, number, sentence, shorten, term_name
 
 type Named = list[tuple[str, Result]]
 
@@ -48,13 +39,13 @@ def sweep_verdict(sweep: SweepResult) -> dict[str, Answer]:
 
 def _wear(members: Named) -> Answer:
     lost = sorted((lost_percent(member.summary["wear"]), name) for name, member in members)
-    (least, best), (most, worst_) = lost[0], lost[-1]
+    (least, best), (most, worst) = lost[0], lost[-1]
     knees = [
         f"{name} at cycle {cycle:,}"
         for name, m in members
         if (cycle := m.summary["wear"]["knee_cycle"])
     ]
-    detail = f"The least was for {best}, and the most for {worst_}. "
+    detail = f"The least was for {best}, and the most for {worst}. "
     detail += f"The fade has a knee for {_some(knees)}." if knees else "No fade has a knee."
     return Answer(f"{number(least)} to {number(most)} %", detail)
 
@@ -102,9 +93,9 @@ def _plating(members: Named) -> Answer:
         sentences.append(
             f"Plated lithium peaked at {charge(max(plated)[0])}, for {max(plated)[1]}."
         )
-    word = found[0][0] if found else "no"
+    whole = sweep_risk([risk for risk, _ in risks])
+    word = whole["answer"]
     count = f", in {len(named[word]):,} of {len(members):,}" if word != "no" else ""
-    whole = worst([risk for risk, _ in risks]) | {"answer": word}
     return risk_answer(whole, " ".join(sentences), count)
 
 

@@ -1,11 +1,11 @@
 """Results as tables of text, for the page and the terminal alike."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from ...models.types import DocumentView
 from ..run.result import Result, SweepResult
 from ..run.risk import stored_risk
+from .blocks import Row, Table
 from .data import DEAD, PLATED, spaced
 from .sweep_verdict import named_members
 from .verdict import Load, Summary, peak
@@ -34,31 +34,12 @@ _OPTIONAL = {
 _BALANCES = {"lithium_error": "Lithium", "salt_error": "Salt", "energy_error": "Heat"}
 
 
-class Row(NamedTuple):
-    """A table's row. Its first cell may `link` to a page; an `aside` is not a result of ours."""
-
-    cells: list[str]
-    link: str = ""
-    aside: bool = False
-
-
-class Table(NamedTuple):
-    """A table whose first `words` columns are text. Its `key` explains the headings on a page."""
-
-    title: str
-    header: list[str]
-    rows: list[Row]
-    note: str = ""
-    words: int = 1
-    key: str = ""
-
-
 def shown_members(sweep: SweepResult, most: int) -> list[int]:
     """The members that a table of limited length shows: a spread, and some that stopped."""
-    stopped = spaced([i for i, member in enumerate(sweep) if not member.completed], most // 2)
-    rest = sorted(set(range(len(sweep))) - set(stopped))
     if len(sweep) <= most:
         return list(range(len(sweep)))
+    stopped = spaced([i for i, member in enumerate(sweep) if not member.completed], most // 2)
+    rest = sorted(set(range(len(sweep))) - set(stopped))
     return sorted(stopped + spaced(rest, most - len(stopped)))
 
 
@@ -140,7 +121,7 @@ def step_table(steps: Sequence[Summary], most: int) -> Table:
     """How each step ended; of a long protocol, the first and the last."""
     rows, note = [], ""
     if len(steps) > most:
-        note = f"The first and last {most // 2} of {len(steps):,}; summary.json has them all."
+        note = f"The first and last {most // 2} of {len(steps):,}; the run’s summary has them all."
         steps = [*steps[: most // 2], *steps[-(most // 2) :]]
     extra = {key: form for key, form in _OPTIONAL.items() if steps and key in steps[0]}
     for step in steps:

@@ -1,17 +1,17 @@
 """The answer in plain sentences: did it finish, did it risk plating, what limited it, how warm."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...models.protocol.steps import TURNED_BACK
 from ...models.types import DocumentView
 from ..run.columns import polarization_mV
 from ..run.old_summaries import with_limits
 from ..run.result import Result
 from ..run.risk import stored_risk
-from .data import DEAD, LOWEST, PLATED, TIME, hottest_point, read_rows
+from .blocks import Answer, Tone
+from .data import DEAD, LOWEST, PLATED, TIME, furthest, hottest_point, rows_of
 from .limited_verdict import bounds, held_back
 from .wear_verdict import QUESTION, wear_words
 from .words import (
@@ -21,6 +21,7 @@ from .words import (
     duration,
     listed,
     number,
+    sentence,
     shorten,
     term_name,
     winding_place,
@@ -28,7 +29,6 @@ from .words import (
 )
 
 type Summary = DocumentView  # Of a run, or of one of its steps.
-type Tone = Literal["good", "bad", "doubt", "plain"]
 
 RISKS: dict[str, tuple[str, Tone]] = {
     "yes": ("Yes", "bad"),
@@ -48,14 +48,6 @@ _ENDINGS = {
     "temperature": "brought the core to its set temperature",
     "stopped": "was cut short at {voltage} V",
 }
-
-
-class Answer(NamedTuple):
-    """A few words that answer one of `QUESTIONS`, and the sentences behind them."""
-
-    headline: str
-    detail: str = ""
-    tone: Tone = "plain"
 
 
 class Load(NamedTuple):
@@ -94,8 +86,15 @@ def verdict(result: Result) -> dict[str, Answer]:
     return wear | dict(zip(QUESTIONS, answers))
 
 
+def ending(summary: Summary) -> dict[str, Answer]:
+    """Whether any kind of run finished, from its `completed` and `stop_reason` alone."""
+    if summary["completed"]:
+        return {QUESTIONS[0]: Answer("Yes", tone="good")}
+    return {QUESTIONS[0]: Answer("No", sentence(summary["stop_reason"]), "bad")}
+
+
 def main_load(result: Result) -> Load | None:
-    """The whole charge about the first limited or constant-current step, or the largest step."""
+    """The charge that holds the first limited or constant-current step, or else the largest."""
     steps, first = result.summary.get("steps", []), result.summary.get("first_charge")
     passed = np.array([abs(step["charge_ah"]) for step in steps])
     if not (passed > 1e-9).any():
@@ -108,7 +107,7 @@ def main_load(result: Result) -> Load | None:
     step = next((step for step in loaded if step["ended_by"] not in SET_ENDS), loaded[-1])
     if first and first["step"] == whole[0]["step"] == step["step"]:
         return Load(whole, step, first["mean_polarization_mV"], first["end_polarization_mV"])
-    if not (rows := read_rows(result.folder, whole[0]["step"], step["step"])):
+    if not (rows := rows_of(result, whole[0]["step"], step["step"])):
         return None
     current = (sign * rows["current_ampere"]).clip(0)
     if not (coulombs := np.trapezoid(current, rows[TIME])):
@@ -119,15 +118,9 @@ def main_load(result: Result) -> Load | None:
 
 
 def _whole_load(steps: Sequence[Summary], main: int, sign: int, soc: float) -> Sequence[Summary]:
-    """The steps about `main` that carry the SOC one way, from its furthest back to furthest on."""
+    """The steps around `main` that make one charge or discharge, with its rests and pulses."""
     socs = sign * np.array([soc, *(step["soc"] for step in steps)])
-
-    def reach(path: np.ndarray) -> int:
-        turned = np.maximum.accumulate(path) - path > TURNED_BACK
-        path = path[: turned.argmax() if turned.any() else None]
-        return int((path > path.max() - 1e-9).argmax())
-
-    return steps[main - reach(-socs[main::-1]) : main + 1 + reach(socs[main + 1 :])]
+    return steps[main - furthest(-socs[main::-1]) : main + 1 + furthest(socs[main + 1 :])]
 
 
 def _span(first: Summary, last: Summary) -> str:
@@ -140,14 +133,9 @@ def peak(summary: Summary, name: str) -> float | None:
     return summary.get("peaks", {}).get(name)
 
 
-def sentence(text: str) -> str:
-    """With a capital and a full stop."""
-    return text[:1].upper() + text[1:] + ("" if text.endswith(".") else ".")
-
-
 def _from_rows(result: Result) -> Summary:
     """A killed run has no findings in its summary, but its rows hold the main ones."""
-    if not (rows := read_rows(result.folder)):
+    if not (rows := rows_of(result)):
         return result.summary
     anode = rows.get(LOWEST, rows["anode_potential_volt"])
     peaks = {f"max_{name}": rows[name].max() for name in rows if name.endswith(("_celsius", "_ah"))}
@@ -179,7 +167,7 @@ def _finish(summary: Summary) -> Answer:
 
 
 def _held(summary: Summary) -> str:
-    """What the cell really holds, where dead lithium has parted that from the SOC."""
+    """What the cell really holds, where lost lithium makes that less than the counted SOC."""
     soc = summary["end"]["soc"]
     if soc - (available := summary["end"].get("available_soc", soc)) < 1e-3:
         return ""
@@ -242,13 +230,15 @@ def _metal(summary: Summary) -> str:
 
 def _limit(result: Result) -> Answer:
     if (load := main_load(result)) is None:
+        if any(abs(step["charge_ah"]) > 1e-9 for step in result.summary.get("steps", [])):
+            return Answer("Not known", "The rows of its main step were not kept.")
         if rms := peak(result.summary, "max_rms_current_ampere"):
             return Answer("Nothing", f"No net charge passed, under up to {rms:.3g} A RMS.")
         if result.completed:
             return Answer("Nothing", "No current flowed.")
         return Answer("Not known", "No step under load has ended.")
     step = load.step
-    ending = _ENDINGS.get(step["ended_by"], "ended").format(
+    ended = _ENDINGS.get(step["ended_by"], "ended").format(
         voltage=number(step["voltage_volt"], 2), current=f"{abs(step['current_ampere']):.3g}"
     )
     terms = [f"{term_name(term)} ({number(load.end_mV[term], 0)} mV)" for term in load.largest()]
@@ -261,7 +251,7 @@ def _limit(result: Result) -> Answer:
     return Answer(
         holder or headline,
         f"{_extent(result.summary, load)}Step {step['step']} ({shorten(step['text'], 80)}) "
-        f"{ending} after {duration(step['duration_s'])}, at {number(step['soc'], 1, 100)} % SOC. "
+        f"{ended} after {duration(step['duration_s'])}, at {number(step['soc'], 1, 100)} % SOC. "
         f"{how + ' ' if how else ''}Polarization {'ended at' if how else 'was then'} "
         f"{number(sum(load.end_mV.values()), 0)} mV, led by {listed(terms)}.{_waveform(step)}",
     )
@@ -285,7 +275,7 @@ def _extent(summary: Summary, load: Load) -> str:
 def held_by(result: Result, load: Load) -> tuple[str, str]:
     """Of a limited charge, the limit that held it longest and the account of it; else blanks."""
     places = [step["step"] for step in load.steps if bounds(step)]
-    rows = read_rows(result.folder, places[0], places[-1]) if places else {}
+    rows = rows_of(result, places[0], places[-1]) if places else {}
     return held_back(load.steps, rows) if rows else ("", "")
 
 

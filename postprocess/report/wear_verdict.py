@@ -6,7 +6,7 @@ from ...models.types import DocumentView
 from .words import charge, counted, duration, listed, number
 
 QUESTION = "How much capacity did it lose?"
-_SINKS = {
+SINKS = {
     "sei_lithium_ah": "SEI",
     "dead_lithium_ah": "dead metal",
     "negative_trapped_lithium_ah": "lost negative material",
@@ -49,9 +49,9 @@ def wear_words(summary: DocumentView) -> tuple[str, str]:
 
 def _causes(wear: DocumentView) -> Sequence[str]:
     lost = [f"{number(wear[key])} % of {what}" for key, what in _MODES.items() if wear[key] >= 0.05]
-    parts, most = [f"It has lost {listed(lost)}"] if lost else [], max(wear[key] for key in _SINKS)
-    if sinks := sorted((key for key in _SINKS if wear[key] > 1e-3 * most), key=lambda k: -wear[k]):
-        parts.append(f"The run put {listed([f'{charge(wear[k])} in {_SINKS[k]}' for k in sinks])}")
+    parts, most = [f"It has lost {listed(lost)}"] if lost else [], max(wear[key] for key in SINKS)
+    if sinks := sorted((key for key in SINKS if wear[key] > 1e-3 * most), key=lambda k: -wear[k]):
+        parts.append(f"The run put {listed([f'{charge(wear[k])} in {SINKS[k]}' for k in sinks])}")
     first, mean, least = (wear[f"{k}negative_porosity"] for k in ("first_", "", "least_"))
     if least < first - 1e-3:
         words = (

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from ...models.types import DocumentView
 
 NONE = "–"
-PAPER = "Li, Du, Fan and Jiao"
+LI_ET_AL = "Li, Du, Fan and Jiao"
 MAP_COLUMNS = ("temperature_celsius", "soc", "max_c_rate", "limited_by", "minutes")
 MAP_FINDINGS = ("max_core_temperature_celsius", "plating_risk", "anode_low_mV", "anode_high_mV")
 MAP_LIMITS = {
@@ -67,6 +67,11 @@ def duration(seconds: float) -> str:
 def counted(count: int, noun: str) -> str:
     """Such as "1 step" or "3 steps"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def sentence(text: str) -> str:
+    """With a capital and a full stop."""
+    return text[:1].upper() + text[1:] + ("" if text.endswith(".") else ".")
 
 
 def listed(items: Sequence[str]) -> str:

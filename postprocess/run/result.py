@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from ...models.aging.half_cells import Curve
 from ...models.errors import InputError, Notice
 from ...models.types import Document, DocumentView
+from ..report.display import Displayed
 from .columns import Columns
 from .cycles import as_curves, read_checkups, read_cycles
 from .fields import placed, read_fields
@@ -22,6 +23,9 @@ from .timeseries import read_timeseries
 
 if TYPE_CHECKING:
     import pandas
+    from matplotlib.figure import Figure
+
+    from ..report.html import Page
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
@@ -29,9 +33,9 @@ NOT_STARTED = Notice("not started", "not_started")
 _WEAR = "cycles", "soh_percent", "lli_percent", "lam_ne_percent", "lam_pe_percent", "knee_cycle"
 
 
-@dataclass(frozen=True, eq=False)
-class _Outcome:
-    summary: DocumentView = field(repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
+class _Outcome(Displayed):
+    summary: DocumentView
     folder: Path | None
 
     @property
@@ -49,8 +53,28 @@ class _Outcome:
         """What the user should know."""
         return list(self.summary["warnings"])
 
+    def plot(self, *columns: str) -> "Figure":
+        """A Matplotlib figure of the run, or of a sweep's members together. No file is written.
 
-@dataclass(frozen=True, eq=False)
+        Args:
+            columns: Those of the time series to draw. With none, it draws the voltage, current,
+                anode potential and temperature, and the loss of capacity if the cell wears.
+
+        Raises:
+            InputError: There is no such column.
+        """
+        from ..plots.overview import plot_columns, plot_overview
+
+        result = cast("Result | SweepResult", self)
+        return plot_columns(result, columns) if columns else plot_overview(result)
+
+    def _page(self) -> "Page":
+        from ..report.page import brief_page
+
+        return brief_page(cast("Result | SweepResult", self))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Result(_Outcome):
     """One run. `result["voltage_volt"]` is a column of its time series.
 
@@ -59,8 +83,8 @@ class Result(_Outcome):
         folder: Its folder; None for a run that was kept in memory.
     """
 
-    _read: Callable[[], Columns] = field(repr=False)
-    _life: tuple[Columns, dict[int, np.ndarray]] = field(default=({}, {}), repr=False)
+    _read: Callable[[], Columns]
+    _life: tuple[Columns, dict[int, np.ndarray]] = ({}, {})
     _fields: Callable[[str], Columns] | None = field(default=None, repr=False)
     _last_state: object = field(default=None, repr=False)
 
@@ -97,7 +121,7 @@ class Result(_Outcome):
         return _pandas().DataFrame(self.columns)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SweepResult(_Outcome):
     """A sweep, which is also a sequence of its members' results.
 
@@ -105,7 +129,7 @@ class SweepResult(_Outcome):
         members: Each member's result, in the order of `summary["members"]`.
     """
 
-    members: tuple[Result, ...] = field(repr=False)
+    members: tuple[Result, ...]
 
     @property
     def rows(self) -> list[Document]:

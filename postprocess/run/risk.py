@@ -87,6 +87,15 @@ def worst(risks: Sequence[DocumentView]) -> Document:
     return {**first, "anode_mV": [min(each, default=None) for each in edges]}
 
 
+def sweep_risk(risks: Sequence[DocumentView]) -> Document:
+    """The `worst` of a sweep's members. One with no result rules out "no" and "possible"."""
+    found = worst(risks)
+    blank = next((risk for risk in risks if risk["anode_mV"][1] is None), None)
+    if blank and found["answer"] in ("no", "possible"):
+        return {**blank, "anode_mV": found["anode_mV"]}
+    return found
+
+
 def stored_risk(summary: DocumentView) -> DocumentView:
     """A run's `plating_risk`. A run that was killed, or is of an earlier release, has no band."""
     lowest = summary.get("peaks", {}).get("min_anode_potential_volt")

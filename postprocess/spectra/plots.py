@@ -5,15 +5,25 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from ..plots.style import BLUE, GREEN, INK, MUTED, RED, canvas, chart, label, ramp
+from ..plots.style import BLUE, GREEN, INK, MUTED, RED, canvas, chart, label, ramp, sheet
 from .spectrum import Spectrum, name_of
 
 _HERTZ = EngFormatter("Hz")
 
 
-def draw_nyquist(path: Path, spectrum: Spectrum) -> None:
+def plot_spectrum(spectrum: Spectrum) -> Figure:
+    """The Nyquist plot beside the magnitude of the Bode plot."""
+    with sheet(2, label(name_of(spectrum), 80)) as (figure, (left, right)):
+        draw_nyquist(left, spectrum)
+        _magnitude(right, spectrum)
+        right.set(xlabel="Frequency (Hz)", xscale="log")
+    return figure
+
+
+def draw_nyquist(path: Path | Axes, spectrum: Spectrum) -> None:
     """−Im Z against Re Z, to equal scales, with the top of each arc marked."""
     scale, unit = _unit(spectrum)
     with chart(path, "Nyquist plot", f"Re Z ({unit})", f"−Im Z ({unit})") as ax:
@@ -44,18 +54,21 @@ def draw_comparison(path: Path, spectra: Sequence[Spectrum]) -> None:
 
 def draw_bode(path: Path, spectrum: Spectrum) -> None:
     """|Z| and phase against frequency."""
-    scale, unit = _unit(spectrum)
     with canvas(path, 5.2, 4.8, layout="constrained") as figure:
         size, phase = figure.subplots(2, sharex=True)
-        _curves(size, spectrum, lambda f, z: (f, np.abs(z) / scale))
+        _magnitude(size, spectrum)
         _curves(phase, spectrum, lambda f, z: (f, np.angle(z, deg=True)))
-        least = spectrum.minimum
-        point = least.frequency_hertz, least.magnitude_ohm / scale
-        size.plot(*point, "D", color=GREEN, label=_least_label(spectrum))
-        wide = np.abs(spectrum.ohms).max() > 30 * least.magnitude_ohm
-        size.set(title="Bode plot", ylabel=f"|Z| ({unit})", yscale="log" if wide else "linear")
         phase.set(xlabel="Frequency (Hz)", ylabel="Phase (°)", xscale="log")
         figure.legend(*size.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+
+
+def _magnitude(ax: Axes, spectrum: Spectrum) -> None:
+    (scale, unit), least = _unit(spectrum), spectrum.minimum
+    _curves(ax, spectrum, lambda f, z: (f, np.abs(z) / scale))
+    point = least.frequency_hertz, least.magnitude_ohm / scale
+    ax.plot(*point, "D", color=GREEN, label=_least_label(spectrum))
+    wide = np.abs(spectrum.ohms).max() > 30 * least.magnitude_ohm
+    ax.set(title="Bode plot", ylabel=f"|Z| ({unit})", yscale="log" if wide else "linear")
 
 
 def _curves(ax: Axes, spectrum: Spectrum, place: Callable[..., tuple]) -> None:

@@ -1,12 +1,19 @@
 """An impedance spectrum, and what can be read straight from its points."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...models.types import Document, DocumentView
+from ..report.display import Displayed
 from .circuit_fit import CircuitFit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..report.html import Page
 
 FORMAT_VERSION = 1
 FLAT = 0.01  # |Z| this near its least counts as no different
@@ -28,8 +35,8 @@ class Minimum:
     flat_hertz: tuple[float, float]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Spectrum:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Spectrum(Displayed):
     """A simulated or measured spectrum, with its analysis.
 
     Attributes:
@@ -39,8 +46,8 @@ class Spectrum:
         source: Where it comes from: a file, or a cell and its state.
     """
 
-    hertz: np.ndarray = field(repr=False)
-    ohms: np.ndarray = field(repr=False)
+    hertz: np.ndarray
+    ohms: np.ndarray
     minimum: Minimum
     fit: CircuitFit | None
     source: DocumentView
@@ -60,6 +67,18 @@ class Spectrum:
             "fit": fit,
             "warnings": list(self.warnings),
         }
+
+    def plot(self) -> "Figure":
+        """A figure of its Nyquist plot and of |Z| against frequency, with the fitted circuit."""
+        from .plots import plot_spectrum
+
+        return plot_spectrum(self)
+
+    def _page(self) -> "Page":
+        from ..report.html import Page
+        from .words import spectrum_blocks
+
+        return Page("Impedance", warnings=self.warnings, leading=[*spectrum_blocks(self)])
 
 
 def spectrum_columns(hertz: np.ndarray, ohms: np.ndarray) -> dict[str, np.ndarray]:
