@@ -1,7 +1,7 @@
 """Find where plating starts, with a virtual MHz sensor: 0.2C more each cycle, from 0 to 70 % SOC.
 
-The plating is simulated. The sensor's response is ASSUMED, in all of the four values below: the
-paper gives none of them. For a real cell, the sensitivity is your own calibration.
+The plating is simulated. The sensor's response is ASSUMED, in all of the four values below:
+Ishikawa et al. give none of them. For a real cell, the sensitivity is your own calibration.
 """
 
 from pathlib import Path

@@ -25,9 +25,9 @@ class CellMesh:
         surface: The same where there is no patch. The patches count on from the faces.
         core: The nodes of the roll's innermost ring at mid-height.
         ring: Each node's ring about the axis, in a built-in mesh; otherwise empty.
-        volumes: That of each region.
-        areas: That of each surface, without the bias of its facets.
-        face_areas: That of each face, with its patches.
+        volumes: The volume of each region.
+        areas: The area of each surface, without the bias of its facets.
+        face_areas: The area of each face, with its patches.
         is_axisymmetric: Whether all its sectors are alike, with their patches.
         name: The digest of what the mesh was made from.
     """

@@ -65,7 +65,7 @@ def extremes(*values: Timed | None) -> Iterator[float]:
 
 
 def corners(t: np.ndarray, y: np.ndarray, tolerance: float, most: float = math.inf) -> np.ndarray:
-    """Which points to keep, so that their lines pass within `tolerance` of all. Larger jumps stay.
+    """A mask of the points whose lines pass within `tolerance` of all. Larger jumps are kept.
 
     This is the Ramer–Douglas–Peucker method, with distances taken along the values. It gives up
     once it has kept more than `most` points, which the caller must then refuse.

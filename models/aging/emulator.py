@@ -102,8 +102,9 @@ class Emulation:
             return self.electrodes.warnings
         return (
             *self.electrodes.warnings,
-            "the paper's threshold assumes that a charge empties the positive electrode, but "
-            f"this one stays {100 * left:.0f} % full, so it is too low; go by the emulator's onset",
+            "Baure and Dubarry's threshold assumes that a charge empties the positive electrode, "
+            f"but this one stays {100 * left:.0f} % full, so the threshold is too low; go by the "
+            "emulator's onset",
         )
 
     @cached_property

@@ -64,5 +64,5 @@ class Fade:
 
     @property
     def measured(self) -> dict[str, np.ndarray]:
-        """Those of `MEASURES` that it has."""
+        """The columns of health and of degradation modes, in percent."""
         return {k: np.asarray(self.columns[k], float) for k in MEASURES if k in self.columns}

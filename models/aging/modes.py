@@ -88,7 +88,7 @@ class Design:
 
     @property
     def balance(self) -> Balance:
-        """The same, in Ah."""
+        """The lithium and the electrodes' capacities that it stands for, in Ah."""
         shares = 1 - self.offset_percent / 100, self.loading_ratio, 1
         return Balance(*(share * self.positive_ah for share in shares))
 
@@ -127,7 +127,7 @@ def inventory_lli(lli_percent: float, lli_of: str, offset_percent: float) -> flo
 def plating_threshold(fresh: Balance, lli_percent: float, lam_pe_percent: float) -> Threshold:
     """The threshold after these losses, with LLI in percent of the lithium inventory.
 
-    Eq. S4 is NaN at and beyond its pole, where LAM_PE reaches 100 times the loading ratio.
+    Baure and Dubarry's Eq. S4 is NaN from its pole on, where LAM_PE is 100 times the loading ratio.
     """
     ratio, offset = fresh.loading_ratio, fresh.offset_percent
     lli = lli_percent * (1 - offset / 100)

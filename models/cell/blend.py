@@ -27,7 +27,7 @@ def share_lithium(
     Args:
         x: The layer's stoichiometry.
         potentials: Each material's open-circuit potential.
-        shares: Each one's share of the room for lithium.
+        shares: Each one's share of the layer's capacity.
         middles: A stoichiometry of each at which its law holds.
     """
     # Each curve is made to rise strictly, so that it has an inverse.

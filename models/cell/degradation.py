@@ -22,10 +22,10 @@ class Sei:
     """The solid electrolyte interphase on the negative particles.
 
     Attributes:
-        rate_constant_m_s: That of the solvent's reduction, at the cell's reference temperature.
-        solvent_diffusivity_m2_s: Through the film, likewise.
+        rate_constant_m_s: k of the solvent's reduction, at the cell's reference temperature.
+        solvent_diffusivity_m2_s: D of the solvent in the film, at that temperature too.
         potential_V: The reaction's equilibrium potential against lithium.
-        activation_energy_J_mol: That of the whole current.
+        activation_energy_J_mol: The Arrhenius energy of the SEI's current, whichever limits it.
         lithium_per_mole: The moles of lithium in a mole of film.
     """
 
@@ -56,9 +56,10 @@ class Cracking:
     """How a material is lost under tensile stress. The defaults are graphite's.
 
     Attributes:
-        loss_rate_1_s: The share of the electrode's volume that is lost at the critical stress.
-        exponent: That of the stress.
-        molar_volume_m3_mol: The partial one of lithium; negative if the material shrinks with it.
+        loss_rate_1_s: The share of the electrode's volume that is lost each second, at the
+            critical stress.
+        exponent: The power of the stress in the rate of loss.
+        molar_volume_m3_mol: Lithium's partial molar volume; negative if lithium shrinks the host.
     """
 
     loss_rate_1_s: float = 2.7778e-7
@@ -93,10 +94,10 @@ class NegativeLoss(Cracking):
 
 @dataclass(frozen=True, kw_only=True)
 class PositiveCracking(Cracking):
-    """Likewise, with the defaults of NMC.
+    """How a positive material is lost under tensile stress. The defaults are NMC's.
 
-    In the model of O'Kane et al., stress speeds up diffusion, which makes it 208 times lower in
-    half-full NMC. Here it does not, so their rate is divided by the square of that.
+    In the model of O'Kane et al., stress speeds up diffusion, which makes the stress 208 times
+    lower in half-full NMC. Here it does not, so their rate of loss is divided by 208².
     """
 
     loss_rate_1_s: float = 6.4e-12

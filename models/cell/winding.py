@@ -31,11 +31,11 @@ class Winding:
         negative_foil_um: The copper's thickness.
         positive_foil_um: The aluminium's thickness.
         negative_tabs: Each tab's place, from 0 at the mandrel to 1 at the can; or "tabless".
-        positive_tabs: Likewise.
-        negative_tab_ohm: The resistance of each tab on that foil, with its weld.
-        positive_tab_ohm: Likewise.
-        negative_conductivity_S_m: That of the foil; by default copper's.
-        positive_conductivity_S_m: By default aluminium's.
+        positive_tabs: The same for the positive foil.
+        negative_tab_ohm: The resistance of each tab on the negative foil, with its weld.
+        positive_tab_ohm: The same for the positive foil.
+        negative_conductivity_S_m: The negative foil's; by default copper's.
+        positive_conductivity_S_m: The positive foil's; by default aluminium's.
         segments: The pieces along the strip that each have their own sandwich. By default 16, or
             enough to follow the temperature around a turn if a patch lies on one side.
         name: What to call it in the report of a sweep over whole windings.
@@ -76,7 +76,7 @@ class Winding:
 
     @property
     def foils(self) -> tuple[Foil, ...]:
-        """Each of `FOILS`."""
+        """The negative and the positive foil, in SI units."""
         keys = "foil_um", "conductivity_S_m", "tabs", "tab_ohm"
         rows = ([getattr(self, f"{side}_{key}") for key in keys] for side in FOILS)
         return tuple(

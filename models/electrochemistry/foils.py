@@ -12,13 +12,13 @@ LEAST_TAB = 1e-9
 
 
 class Conductances(NamedTuple):
-    """Those of one foil.
+    """The electrical conductances of one foil.
 
     Attributes:
         sheet: σ t H along the strip, in S·m.
         edge: From the coating to a tabless foil's edge, in S/m. A current that enters evenly over
             the height meets a third of the resistance across it.
-        tabs: That of a tab at each vertex, in S.
+        tabs: The conductance of any tab at each vertex of the foil's mesh, in S.
     """
 
     sheet: Expr
@@ -27,7 +27,7 @@ class Conductances(NamedTuple):
 
 
 def conductances(foil: Foil, height: float, length: float) -> Conductances:
-    """A foil's numbers, with that of one of its tabs."""
+    """A foil's conductances on a strip of this size in metres; `tabs` is that of a single tab."""
     square = foil.conductivity_S_m * foil.thickness_m
     tab = 1 / (foil.tab_ohm + LEAST_TAB * length / (square * height))
     return Conductances(square * height, 0.0 if foil.tabs else 3 * square / height, tab)

@@ -19,9 +19,10 @@ NEARLY_FULL = 0.01  # f in j₀ = F K f
 
 @dataclass(frozen=True)
 class Intercalation(Mechanism):
-    """Its current j is in A/m² of particle, and positive when lithium leaves the solid.
+    """The insertion reaction at the surface of one kind of particle.
 
-    The surface stoichiometry is solved for as its logit, so that no iterate can overfill it.
+    Its current j is in A/m² of particle, and positive when lithium leaves the solid. The
+    surface stoichiometry is solved for as its logit, so that no iterate can overfill it.
 
     Attributes:
         kinetics: The law of charge transfer.

@@ -18,8 +18,8 @@ class MaterialLoss(Mechanism):
     """One kind of particle cracks off, with its lithium. Its values are those of `Cracking`.
 
     Its fields are the share that is lost, the particles' mean stoichiometry, and the lithium in the
-    active and the lost ones together, as a share of the fresh material's room. Solving for that sum
-    conserves it whatever the time step.
+    active and the lost ones together, as a share of the fresh material's capacity. Solving for that
+    sum conserves it whatever the time step.
 
     Attributes:
         label: In a blend, what its material's columns start with.
@@ -36,7 +36,7 @@ class MaterialLoss(Mechanism):
 
     @property
     def lost(self) -> tuple[str, ...]:  # type: ignore[override]
-        """Its one amount."""
+        """The lithium that is trapped in the lost particles."""
         return (f"{self.particle.region}_trapped_lithium",)
 
     @property
@@ -77,16 +77,16 @@ class MaterialLoss(Mechanism):
     def amounts(self, p: Point) -> dict[str, Expr]:
         _, mean, held = (p.u[name] for name in self._names)
         trapped = held - p.kept(self.particle) * mean
-        return {self.lost[0]: FARADAY * _room(p, self.particle) * trapped}
+        return {self.lost[0]: FARADAY * _fresh_sites(p, self.particle) * trapped}
 
     def wear(self, p: Point) -> dict[str, Expr]:
-        """The percent of the electrode's room for lithium that is lost; in a blend, its own too."""
+        """The percent of the electrode's capacity that is lost; in a blend, its material's too."""
         groups = {p.region: p.particles}
         if self.label:
             groups[self.label] = [q for q in p.particles if q.declared == self.particle.declared]
-        gone = 100 * _room(p, self.particle) * p.u[self.particle.lost]
+        gone = 100 * _fresh_sites(p, self.particle) * p.u[self.particle.lost]
         return {
-            f"{name}_material_lost_percent": gone / sum(_room(p, each) for each in group)
+            f"{name}_material_lost_percent": gone / sum(_fresh_sites(p, each) for each in group)
             for name, group in groups.items()
         }
 
@@ -95,7 +95,7 @@ class MaterialLoss(Mechanism):
         return self.particle.lost, self.particle.field("mean_x"), self.particle.field("held_x")
 
 
-def _room(p: Point, particle: Particle) -> Expr:
-    """That of the fresh material, in mol/m³."""
+def _fresh_sites(p: Point, particle: Particle) -> Expr:
+    """The lithium that the fresh material can hold, in mol per m³ of electrode."""
     material = particle.material(p.cell)
     return material.active_fraction * material.max_concentration_mol_m3

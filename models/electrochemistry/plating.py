@@ -17,8 +17,10 @@ METAL_M3_MOL = 1.3e-5
 
 @dataclass(frozen=True)
 class LithiumMetal(Mechanism):
-    """Its fields are the "plated" metal that can be stripped, and the "dead", in C/m² of the
-    fresh particles.
+    """Lithium metal on the negative particles.
+
+    Its fields are the "plated" metal that can be stripped, and the "dead" metal that cannot, in
+    C/m² of the fresh particles.
     """
 
     lost = ("dead_lithium",)

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 REGIONS = ("negative", "separator", "positive")
 ELECTRODES = ("negative", "positive")
-GIVE = 1e-10
+GIVE = 1e-10  # The scale of the overshoot that `particle_surface` allows beyond 0 and 1.
 
 
 @dataclass(frozen=True)
@@ -113,8 +113,8 @@ class Point:
         rates: The time derivative of each stored quantity.
         T: The temperature in kelvin.
         diffused: Under each particle's current, the surface stoichiometry that diffusion gives.
-        means: Likewise its mean stoichiometry.
-        mixing: Likewise the mean of −D ∇x · ∇U inside it.
+        means: Under the same names, each particle's mean stoichiometry.
+        mixing: Under the same names, the mean of −D ∇x · ∇U in each particle: its heat of mixing.
         salt_floor: Added to c/c₀ in the salt's mobility, at a front that the mesh cannot resolve.
         frozen: The same unknowns, but ones that Newton's method does not differentiate by.
         math: `ufl` or `numpy`.
@@ -167,7 +167,7 @@ class Point:
         return sum(map(self.area_of, self.particles))
 
     def area_of(self, particle: Particle) -> Expr:
-        """That of one kind of particle."""
+        """The surface of one kind of particle for each volume of electrode, in 1/m."""
         return particle_area(particle.material(self.cell)) * self.kept(particle)
 
     @property
@@ -201,7 +201,7 @@ class Point:
 
     @property
     def mean_ocp(self) -> Expr:
-        """Ū of all the particles, as a mean over their room for lithium."""
+        """Ū of all the particles, as a mean weighted by their capacities."""
         if len(self.particles) < 2:
             return sum(map(self.mean_ocp_of, self.particles))
         return sum(self.share_of(each) * self.mean_ocp_of(each) for each in self.particles)
@@ -224,12 +224,12 @@ class Point:
         return open_circuit_potential(particle.material(self.cell), *at, h)
 
     def sites_of(self, particle: Particle) -> Expr:
-        """One kind of particle's room for lithium, in mol/m³ of electrode."""
+        """The lithium that one kind of particle can hold, in mol per m³ of electrode."""
         material = particle.material(self.cell)
         return material.active_fraction * material.max_concentration_mol_m3 * self.kept(particle)
 
     def share_of(self, particle: Particle) -> Expr:
-        """Its share of all such room."""
+        """One kind of particle's share of the electrode's capacity."""
         return self.sites_of(particle) / sum(map(self.sites_of, self.particles))
 
 
@@ -241,7 +241,7 @@ def stoichiometry(logit: Expr, math: ModuleType = np) -> Expr:
 def particle_surface(logit: Expr, math: ModuleType = np) -> Expr:
     """The stoichiometry that a particle must have at its surface, for this logit.
 
-    It has a trace of give beyond 0 and 1. Without it, a full particle that a time step's error has
-    carried a hair past 1 would leave the equations with no solution.
+    It may go very slightly beyond 0 and 1. Otherwise a full particle that a time step's error has
+    carried just past 1 would leave the equations with no solution.
     """
     return stoichiometry(logit, math) + GIVE * (math.exp(logit / 2) - math.exp(-logit / 2))

@@ -12,7 +12,10 @@ CLOSED = 0.01  # The porosity at which a run stops.
 
 @dataclass(frozen=True)
 class PoreFilling(Mechanism):
-    """The salt that a deposit displaces stays in the electrolyte, so its balance is of ∂(εc)/∂t."""
+    """The loss of porosity ε to SEI and lithium metal.
+
+    The salt that a deposit displaces stays in the electrolyte, so its balance is of ∂(εc)/∂t.
+    """
 
     def blocked(self, p: Point) -> Expr:
         return sum(each.deposit(p) for each in p.mechanisms)

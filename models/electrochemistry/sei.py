@@ -15,7 +15,7 @@ PER_SHARE = 1.0  # The volts that a relative error in the film's thickness is wo
 
 @dataclass(frozen=True)
 class SeiGrowth(Mechanism):
-    """Its values are those of `Sei`. All current through the surface crosses the film.
+    """A growing film, with the values of `Sei`. All current through the surface crosses it.
 
     Its fields are the drop across the film, and the charge that has gone into it for each m² of the
     fresh particles.
@@ -75,7 +75,7 @@ class SeiGrowth(Mechanism):
         return {"sei_lithium": p.fresh_area * p.u["sei"]}
 
     def deposit(self, p: Point) -> Expr:
-        """a (L − L₀)."""
+        """The volume of new film, a (L − L₀), with a the particles' area and L its thickness."""
         return self._volume(p) - p.area * self.initial_thickness_m
 
     def wear(self, p: Point) -> dict[str, Expr]:
@@ -86,7 +86,7 @@ class SeiGrowth(Mechanism):
         return self.molar_volume_m3_mol / (self.lithium_per_mole * FARADAY)
 
     def _volume(self, p: Point) -> Expr:
-        """a L. The film of particles that are lost passes to those that are left."""
+        """The film's volume a L. That on lost particles passes to those that are left."""
         return p.fresh_area * (self.initial_thickness_m + self._m3_per_coulomb * p.u["sei"])
 
     def _thickness(self, p: Point) -> Expr:

@@ -1,4 +1,4 @@
-"""What a protocol leaves to its cell: the usual check-up, and the rows of a long storage."""
+"""A protocol's defaults that depend on its cell: the check-up, and the rows of long storage."""
 
 from collections.abc import Sequence
 from dataclasses import replace

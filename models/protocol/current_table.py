@@ -34,7 +34,7 @@ class CurrentTable:
     Attributes:
         amperes: By (kind, temperature, SOC). The first kind is continuous, and the rest are pulses.
         limits: For each of those, its place in `LIMITS`.
-        owners: For each, the number of the cell and start that set it.
+        owners: For each, the number of the simulated cell and first state that set it.
     """
 
     celsius: np.ndarray
@@ -47,7 +47,7 @@ class CurrentTable:
     def highest(
         cls, celsius: list[float], soc: list[float], bounds: Bounds, capacity_ah: float
     ) -> "CurrentTable":
-        """The table before any cell has been asked."""
+        """The table at its highest rate, before any simulation has lowered an entry."""
         shape = 1 + len(bounds.pulses_s), len(celsius), len(soc)
         limits = np.zeros(shape, int)
         limits[..., np.array(soc) >= END_SOC] = LIMITS.index("full")
@@ -57,7 +57,7 @@ class CurrentTable:
 
     @property
     def ends(self) -> np.ndarray:
-        """Where a charge leaves the stretch that leads up to each row."""
+        """The SOC up to which each row is tested: its own, but never above `END_SOC`."""
         return np.minimum(self.soc, END_SOC)
 
     def weights(self, celsius: float, soc: float) -> np.ndarray:
@@ -69,7 +69,7 @@ class CurrentTable:
         return float(_hats(celsius, self.celsius) @ self.amperes[kind] @ _hats(soc, self.soc))
 
     def limit(self, kind: int, place: int, row: int) -> str:
-        """What holds an entry down."""
+        """The name of the limit that sets an entry."""
         return LIMITS[self.limits[kind, place, row]]
 
     def owners_of(self, places: slice, first: int) -> list[int]:
@@ -78,7 +78,7 @@ class CurrentTable:
         return np.unique(owners[owners >= first]).tolist() or [first]
 
     def copy(self) -> "CurrentTable":
-        """One whose entries can be lowered by themselves."""
+        """A copy whose entries can be lowered without changing this table's."""
         arrays = {name: getattr(self, name).copy() for name in ("amperes", "limits", "owners")}
         return replace(self, **arrays)
 

@@ -10,9 +10,8 @@ from ..errors import InputError
 from ..timed import Points, corners
 
 MAX_POINTS = 250_000
-NEUTRAL = (
-    0.01  # A table whose net charge is under this share of all that it passes has no direction.
-)
+# A table whose net charge is under this share of all that it passes has no direction.
+NEUTRAL = 0.01
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,13 @@ import numpy as np
 
 @dataclass
 class Gauge:
-    """A cell that wears has its gauge set afresh now and then, as a BMS would.
+    """A coulomb counter. In a cell that wears it is reset now and then, as a BMS would.
 
     Attributes:
         soc: The state of charge when it was set.
         coulombs: The capacity that it counts against.
-        charge: The coulombs that had passed by then, and `lost` those in lost lithium.
+        charge: The coulombs that had passed when it was set.
+        lost: The coulombs of lithium that had been lost by then.
     """
 
     soc: float

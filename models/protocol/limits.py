@@ -61,7 +61,7 @@ _TOO_HOT = Limit(
 
 @dataclass(frozen=True)
 class Limits:
-    """Makes the limits of one cell's run by this gauge, in these surroundings."""
+    """Turns declared limits into functions of the signals, for one cell and its surroundings."""
 
     cell: Cell
     gauge: Gauge
@@ -205,7 +205,11 @@ class Limits:
         return lambda s: (abs(s[_CURRENT]) - amperes) / scale
 
     def _taper(self, step: Step, until: Until, start: np.ndarray, peak: float) -> Excess:
-        """A current that is being held back has not tapered, unless nothing else could make it."""
+        """The excess of a limit on a falling current.
+
+        A current that a limited charge has cut back does not count as tapered, unless the step is
+        at its held voltage or on the anode's margin.
+        """
         amperes, hold, floor = self._amperes(until), step.hold, step.min_anode_V
         sign = -1 if start[_CURRENT] < -CLOSE * amperes else 1
         if isinstance(hold, Profile):

@@ -31,7 +31,7 @@ class Ripple:
 
 @dataclass(frozen=True, kw_only=True)
 class HalfSines:
-    """The composite waveform: a half-sine above the held voltage, then one below it."""
+    """The waveform of Huang et al.: a half-sine above the held voltage, then one below it."""
 
     above_V: float
     below_V: float

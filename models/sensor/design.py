@@ -1,4 +1,7 @@
-"""Choosing a sensor's parts and peaks (Eqs. S13–S15), by an error budget for the held peaks."""
+"""Choosing a sensor's parts and peaks, by an error budget for the held peaks.
+
+The equation numbers are those of the supplement of Ishikawa et al.
+"""
 
 import math
 from dataclasses import asdict, dataclass, replace
@@ -17,7 +20,7 @@ from .resonator import (
     resistance_from_peaks,
 )
 
-INDUCTANCE_OVER_BATTERY = 10  # our reading of the paper's L_r ≫ L_b
+INDUCTANCE_OVER_BATTERY = 10  # Ishikawa et al. ask only that L_r ≫ L_b.
 CAUSES = {
     "adc_ohm": "ADC steps",
     "noise_ohm": "Comparator noise",
@@ -39,7 +42,10 @@ _PARTS = {
 
 @dataclass(frozen=True)
 class Design:
-    """A designed sensor. `budget` has a row for the lowest, middle and highest resistance."""
+    """A designed sensor. `budget` has a row for the lowest, middle and highest resistance.
+
+    `paper_second_peak` is the peak that the rule of Ishikawa et al. (Eq. S14) would choose alone.
+    """
 
     sensor: Sensor
     frequency_Hz: float
@@ -187,7 +193,7 @@ def _coils(base: Sensor, ohms: tuple[float, float, float], angular: float) -> li
             coils.append(coil)
     if not coils:
         raise InputError(
-            "no inductance rings for long enough (Eq. S15); raise the frequency or "
+            "no inductance rings for long enough to give two peaks; raise the frequency or "
             "discharge_resistance_ohm, or lower parasitic_resistance_ohm or battery_inductance_H"
         )
     return coils[::4]

@@ -1,4 +1,4 @@
-"""What records the ring-down: the switched peak-hold (Eqs. S10–S12), and a scope."""
+"""What records the ring-down: the peak-hold of Ishikawa et al. (Eqs. S10–S12), and a scope."""
 
 import math
 

@@ -4,6 +4,8 @@ Closing the switch puts the battery (V_b, R_b, L_b) across L_r and C_r, with R_r
 L = L_r + L_b and R = R_b + R_pr, the current i and the capacitor's voltage v start from 0 and obey
 
     L di/dt = V_b − R i − v,    C_r dv/dt = i − v/R_r,    V_p = −M di/dt.
+
+The equation numbers are those of their supplement.
 """
 
 import math
@@ -19,7 +21,7 @@ MAX_SAMPLES = 2_000_000
 
 @dataclass(frozen=True, kw_only=True)
 class PeakHold:
-    """The switched peak-hold and its ADC. R_ch and C_ch are the paper's; the rest is assumed."""
+    """The switched peak-hold and its ADC. R and C are from Ishikawa et al.; the rest is assumed."""
 
     resistance_ohm: float = 10e3
     capacitance_F: float = 100e-9
@@ -81,7 +83,7 @@ class Tolerances:
 
 @dataclass(frozen=True, kw_only=True)
 class Sensor:
-    """The circuit. The defaults are Table S1 of the paper, which gives no battery inductance."""
+    """The circuit. The defaults are Table S1 of Ishikawa et al., who give no battery inductance."""
 
     inductance_H: float = 1.1445e-6
     capacitance_F: float = 30e-9
@@ -166,7 +168,7 @@ class Ring:
         return 2 * math.pi / self.angular_rad_s
 
     def crest_s(self, number: float) -> float:
-        """When the cosine is 1 for the given time: the paper's t_N, the middle of a lobe."""
+        """The middle of the Nth lobe, when the cosine is 1. Ishikawa et al. call it t_N."""
         return (2 * math.pi * number - self.phase_rad) / self.angular_rad_s
 
     def peak_s(self, number: float) -> float:

@@ -1,4 +1,4 @@
-"""The `[published]` table of a case: a paper's stage metrics, shown beside the run's own."""
+"""The `[published]` table of a case: published polarization stages, shown beside the run's own."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -13,7 +13,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class PublishedRow:
-    """Stage metrics, for the run whose case has these `values` by dotted key."""
+    """The stages of polarization as Li et al. define them, for the run with these `values`.
+
+    Attributes:
+        values: The case's values that the row applies to, by dotted key.
+        soc1: Where the plateau of the positive electrode's electrolyte polarization starts.
+        soc2: Where that plateau ends.
+        soc3: Where the charge ends.
+        p_dpe: Their index of that polarization.
+    """
 
     values: Document = field(default_factory=dict)
     soc1: float | None = None

@@ -44,7 +44,7 @@ class Output:
         field_period_s: The time between ParaView frames; None lets the run choose.
         fields: Whether to write the ParaView files.
         checkpoint_period_s: The time on the clock between checkpoints.
-        polarization_stages: Whether the report has the figures and the index P_dpe of Li et al.
+        polarization_stages: Whether the report has the stages of polarization of Li et al.
         cycles: The cycles whose rows and frames are written: a list of them, or N for every Nth.
             The first always is. By default, all are.
     """

@@ -60,7 +60,7 @@ def free_strip(case: Case) -> Strip | None:
 
 
 def _thickness(case: Case) -> float:
-    """That of one turn: two sandwiches, and one of each foil."""
+    """The thickness of one turn: two sandwiches, and one of each foil."""
     assert case.winding
     layers = case.cell.negative, case.cell.separator, case.cell.positive
     foils = (min(foil.thickness_m, THICKEST_FOIL_M) for foil in case.winding.foils)

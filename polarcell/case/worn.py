@@ -31,7 +31,7 @@ def worn_case(case: Case | str | Path, result: Result) -> Case:
 
 
 def with_wear(case: Case, wear: DocumentView) -> Case:
-    """Likewise, from the summary's `wear`."""
+    """The case with the wear that a run's summary lists under `wear`."""
     fresh, changes = case._origin.fresh, dict[str, float]()
     if thickness := wear["sei_thickness_m"]:
         changes["degradation.sei.initial_thickness_m"] = thickness

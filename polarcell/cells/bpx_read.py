@@ -116,7 +116,7 @@ def _collect(data: Any) -> _Found:
             inner = [
                 s.rpartition("/")[2] for s in SECTIONS if s and s.rpartition("/")[0] == section
             ]
-            raise _unknown(place, name, [*inner, *SECTIONS[section], *[PARTICLE] * bool(side)])
+            raise _unknown(place, name, [*inner, *SECTIONS[section], *([PARTICLE] if side else [])])
         elif key := SECTIONS[section][name]:
             found.put(key, value, place)
     _add_user_defined(found, own)

@@ -97,8 +97,8 @@ def write_cell(cell: Cell | CellFile, path: str | Path) -> None:
 def _idle_keys(material: Material) -> list[str]:
     """Those of a material's optional keys that say nothing."""
     keys = ["name", "radius_spread", "transfer_coefficient", "initial_hysteresis"]
-    keys += ["size_classes"] * (not material.radius_spread)
-    keys += ["hysteresis_decay"] * (not material.has_hysteresis)
+    keys += [] if material.radius_spread else ["size_classes"]
+    keys += [] if material.has_hysteresis else ["hysteresis_decay"]
     return [key for key in keys if getattr(material, key) == getattr(Material, key)]
 
 

@@ -207,8 +207,8 @@ def _say_cell(summary: Document) -> None:
 
 
 def _say_materials(materials: Document) -> None:
-    rows = [["Name", *(m["name"] for m in materials.values())]]
-    rows *= any(m["name"] for m in materials.values())
+    names = [m["name"] for m in materials.values()]
+    rows = [["Name", *names]] if any(names) else []
     for key, name in _MATERIAL_ROWS.items():
         if any(key in m for m in materials.values()):
             rows.append([name, *(f"{m[key]:.4g}" if key in m else "" for m in materials.values())])

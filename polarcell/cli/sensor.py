@@ -10,7 +10,7 @@ import typer
 from ..models.errors import InputError
 from ..models.types import Document
 from ..runtime.launch import launched_rank
-from .options import JsonOption, OverwriteOption, out_option, say, say_results, say_table
+from .options import JsonOption, OverwriteOption, option, out_option, say, say_results, say_table
 from .table_flags import table_flags
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ _LOG_FLAGS = table_flags("resistance, soc, temperature, time or cycle", "resista
 _TRACE_FLAGS = table_flags("time or voltage", "time=us", dates=False)
 SensorOption = Annotated[
     Path | None,
-    typer.Option("--sensor", metavar="FILE", help="The circuit, as TOML. [default: Table S1]"),
+    option("--sensor", "FILE", "The circuit, as TOML. [default: that of Ishikawa et al.]"),
 ]
 SetOption = Annotated[
     list[str] | None,
@@ -89,7 +89,7 @@ def say_reading(s: Document) -> None:
     if peaks := s["two_peak"]:
         first, second = peaks["peaks_V"]
         say(
-            f"Two peaks (Eq. S9): {_milli(peaks['battery_resistance_ohm'])} mΩ, from {first:.5g} V "
+            f"Two peaks: {_milli(peaks['battery_resistance_ohm'])} mΩ, from {first:.5g} V "
             f"and {second:.5g} V, {peaks['interval_s'] * 1e6:.4f} µs apart"
         )
     if trace := s["trace"]:
@@ -112,7 +112,7 @@ def say_design(s: Document) -> None:
         f"Rings at {s['frequency_Hz'] / 1e6:.4g} MHz (the comparator's limit is {limit}), with a "
         f"current of up to {s['peak_current_A']:.3g} A",
         f"Hold peaks {s['first_peak']} and {s['second_peak']}, {s['interval_s'] * 1e6:.4g} µs "
-        f"apart (Eq. S14 alone gives peak {s['paper_second_peak']})",
+        f"apart (the rule of Ishikawa et al. alone gives peak {s['paper_second_peak']})",
     )
     header = [f"{row['battery_resistance_ohm']:g} Ω" for row in s["budget"]]
     rows = ([name, *(_milli(row[key]) for row in s["budget"])] for key, name in CAUSES.items())
@@ -153,7 +153,9 @@ def _cycle_row(cycle: Document) -> list[str]:
 
 
 def simulate(
-    resistance: Annotated[float, typer.Option(metavar="OHM", help="The battery's.")] = 0.3,
+    resistance: Annotated[
+        float, typer.Option(metavar="OHM", help="The battery's resistance.")
+    ] = 0.3,
     sensor_file: SensorOption = None,
     settings: SetOption = None,
     seed: Annotated[int, typer.Option(help="Fixes the noise.")] = 0,

@@ -240,7 +240,7 @@ def protocol(
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Give the five-cycle state-of-health protocol, for a cycler or as a case to run."""
+    """Give the state-of-health protocol of Huang et al., for a cycler or as a case to run."""
     from .. import waveform
     from ..case.read import load_case
     from ..case.write import write_case
@@ -275,7 +275,7 @@ def soh(
     reading: Annotated[Document, CYCLER],
     as_json: JsonOption = False,
 ) -> None:
-    """Find the state of health in a cycler's log of that protocol."""
+    """Find the state of health in a cycler's log of full cycles."""
     from .. import waveform
 
     health = waveform.soh(log, rated_ah, lower_V=lower, **reading)

@@ -1,4 +1,4 @@
-"""The MHz ring-down sensor for lithium plating: simulate, read, design and detect.
+"""The MHz ring-down sensor for plating of Ishikawa et al.: simulate, read, design and detect.
 
 The names in `__all__` are the public API. None of them needs DOLFINx, PETSc or MPI.
 """

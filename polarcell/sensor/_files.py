@@ -45,7 +45,7 @@ type Writer = Callable[[Path], None]
 def load_sensor(
     path: str | Path | None = None, overrides: Mapping[str, object] | Iterable[str] = ()
 ) -> Sensor:
-    """Table S1's sensor, changed by a TOML file and then by dotted keys or "KEY=VALUE" strings."""
+    """The sensor of Ishikawa et al., changed by a TOML file, then by keys or "KEY=VALUE" texts."""
     sensor = Sensor()
     if path is not None:
         data = read_toml(Path(path))

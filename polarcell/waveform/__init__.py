@@ -1,7 +1,7 @@
 """Tools for the composite charging waveform of Huang, Cao, Jhang, Yang and Chen.
 
 Each returns the plain data that its `polarcell waveform` command prints with `--json`. The
-capacity revival in that paper is measured there, and is not predicted here.
+recovery of capacity that Huang et al. report is a measurement, and is not predicted here.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -112,11 +112,14 @@ def select(
     decimal: str | None = None,
     date_order: str | None = None,
 ) -> Document:
-    """Choose the amplitudes from measured charges, by the paper's rule.
+    """Choose the amplitudes from measured charges, by the rule of Huang et al.
+
+    It takes the smallest negative amplitude that loses no capacity, and then the positive one that
+    charges fastest within the limit on the temperature rise.
 
     Args:
         tables: Files with a row for each charge.
-        rated_ah: The rated capacity, which turns each gain into the paper's percentage.
+        rated_ah: The rated capacity, which turns each gain into a percentage.
         max_rise_K: The temperature rise must be less than this.
         tolerance_ah: A loss of capacity up to this counts as none.
         columns: The header, or number from 1, of a column such as "charge_time".
@@ -140,7 +143,7 @@ def select(
 
 
 def soh_protocol(lower_V: float, upper_V: float, cycles: int = health.CYCLES) -> list[Document]:
-    """The paper's state-of-health cycles between these cut-offs, as a `Case`'s protocol."""
+    """The state-of-health cycles of Huang et al. between these cut-offs, as a protocol."""
     _check_positive(lower_V=lower_V, upper_V=upper_V)
     _check_count("cycles", cycles, 1, 10_000)
     if not lower_V < upper_V:

@@ -83,8 +83,9 @@ def tune_case(
     else:
         # A folder with a run in it has its own guard, which knows about --resume.
         on_root(comm, lambda: read_summary(out) or claim_files(out, _FILES, overwrite, ()))
-        options = {"report": False, "overwrite": overwrite, "resume": resume}
-        results, _ = run_into(sweep, out, comm, progress, **options)
+        results, _ = run_into(
+            sweep, out, comm, progress, report=False, overwrite=overwrite, resume=resume
+        )
     assert isinstance(results, SweepResult)
     first_C = case.thermal.initial_K - ZERO_CELSIUS
     cccv, *figures = (
