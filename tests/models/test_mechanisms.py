@@ -58,7 +58,7 @@ def test_its_column_follows_tafels_law_at_rest(add, amperes_m2):
 def test_it_resumes_with_zones_and_shows_in_paraview(add, tmp_path, monkeypatch):
     add()
     tables = COARSE_3D | {"thermal": COARSE_3D["thermal"] | {"radial_zones": 2}}
-    charge, write = case("Charge at 1C for 3 minutes", **tables), Frames._write
+    charge, write = case("Charge at 1C for 3 minutes", **tables), Frames._take
 
     def write_until_interrupted(frames, time, *state):
         write(frames, time, *state)
@@ -66,7 +66,7 @@ def test_it_resumes_with_zones_and_shows_in_paraview(add, tmp_path, monkeypatch)
             signal.raise_signal(signal.SIGTERM)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Frames, "_write", write_until_interrupted)
+        patch.setattr(Frames, "_take", write_until_interrupted)
         polarcell.run(charge, tmp_path, report=False)
     resumed, whole = polarcell.run(charge, tmp_path, resume=True), polarcell.run(charge)
     assert_same_rows(whole, resumed, volts=1e-8)
