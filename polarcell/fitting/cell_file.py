@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ..cells.cell_file import CellFile
+from ..cells.ranges import numbered
 from ..models.cell.balance import SIDES
 from ..models.cell.calibration import Calibration
 from ..models.cell.declaration import Cell
@@ -11,7 +12,7 @@ from ..models.types import Document
 from ..readers.declarations import to_data
 from ..readers.dotted import flatten, overlap
 from .problem import H, Problem
-from .variables import LITHIUM, coefficients, is_surroundings, law_of, numbered, rebalances
+from .variables import LITHIUM, coefficients, is_surroundings, law_of, rebalances
 
 MOST_NAMED = 3  # records in each value's source. `[calibration]` names them all.
 
@@ -22,7 +23,7 @@ def fitted_file(
     intervals: Mapping[str, tuple[float, float]],
     calibration: Calibration,
 ) -> CellFile:
-    """The fitted cell. Each fitted value is marked, and no value keeps a source it has left."""
+    """The fitted cell. A value that the fit changed names the fit as its source."""
     old, new, plan = problem.case._origin.file, problem.file_at(values), problem.plan
     records = ", ".join(problem.records[i].name for i in problem.fitted)
     if len(problem.fitted) > MOST_NAMED:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..case.declaration import Case
 from ..cells.cell_file import CellFile
+from ..cells.ranges import numbered
 from ..models.cell.declaration import Cell
 from ..models.errors import InputError, SolverError
 from ..models.types import Comm, Document
@@ -26,7 +27,6 @@ from .variables import (
     coefficients,
     is_surroundings,
     law_keys,
-    numbered,
     present_value,
     tie_keys,
     tied_value,

@@ -6,13 +6,14 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from ..case.declaration import Case
+from ..cells.ranges import numbered
 from ..models.cell.balance import balance, lithium_ah, rebalanced
 from ..models.cell.declaration import Cell
 from ..models.cell.expression import FUNCTIONS
 from ..models.cell.laws import Law, Table
 from ..models.errors import InputError, check_range
 from ..models.heat.surroundings import FACES, Thermal
-from ..readers.declarations import hints, place
+from ..readers.declarations import hints
 from ..readers.documents import located
 from ..readers.dotted import assign, get_value, overlap, replace_values, split
 
@@ -22,7 +23,7 @@ _KEY = re.compile(r"(?<![\w.])[A-Za-z_][\w.]*")
 _SITES = re.compile(
     r"(negative|positive)\b.*\.(thickness_m|active_fraction|max_concentration_mol_m3)"
 )
-_BLENDED = re.compile(r"(negative|positive)\.blend\.([^.]+)")
+
 _COUNTS = "zones", "size_classes"
 _RANGES = {
     "transfer_coefficient": (0.1, 0.9),
@@ -70,7 +71,7 @@ class Vary:
 
 @dataclass(frozen=True)
 class Variable:
-    """A value with its bounds settled. The search sees it as 0 at first, with bounds 4 apart."""
+    """A value with its bounds. The search scales it to start at 0, with its bounds 4 apart."""
 
     key: str
     start: float
@@ -153,14 +154,6 @@ def tied_value(text: str, values: Mapping[str, float]) -> float:
     if not math.isfinite(value := float(Law(formula)(0.0, 1.0, 1.0))):
         raise InputError(f"{text} is not a finite number")
     return value
-
-
-def numbered(cell: Cell, key: str) -> str:
-    """The key with a blended material's number in place of its name."""
-    if not (match := _BLENDED.match(key)):
-        return key
-    blend = f"{match[1]}.blend"
-    return f"{blend}.{place(match[2], get_value(cell, blend), blend) + 1}{key[match.end() :]}"
 
 
 def law_keys(cell: Cell) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from ..cells.ranges import numbered
 from ..models.aging.modes import Aging
 from ..models.cell.calibration import Uncertain
 from ..models.errors import Notice
@@ -17,7 +18,7 @@ from .anode import AnodeRange
 from .multistart import SWAPPED, Minimum
 from .problem import H, Problem
 from .sampling import Member
-from .variables import is_surroundings, numbered
+from .variables import is_surroundings
 
 type Comparisons = Sequence[Comparison | SpectrumComparison]
 
