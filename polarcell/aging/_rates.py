@@ -245,7 +245,7 @@ def _rows(fade: Fade) -> np.ndarray:
 
 
 def _modelled(life: Columns, fade: Fade) -> np.ndarray:
-    """Beyond its end, a life goes on at its mean pace."""
+    """The model at each check-up. Beyond the run's end, it is extrapolated at its mean rate."""
     ages, beyond = life[fade.age], np.maximum(fade.ages / max(life[fade.age][-1], 1e-9), 1)
     changes = [np.interp(fade.ages, ages, life[name] - life[name][0]) for name in fade.measured]
     return np.array([[life[name][0]] for name in fade.measured]) + (changes * beyond).clip(

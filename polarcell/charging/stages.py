@@ -274,7 +274,7 @@ def _rows(result: Result, number: int) -> Columns:
 
 
 def _lower_to_kept(stages: dict[int, Columns], band: Band, confidence: float) -> None:
-    """Put the level that this share of the members keeps in place of the anode's potential."""
+    """Lower each stage's anode potential to the level that this share of the members is above."""
     band = band.part(np.isin(band.points["step"], list(stages)))
     kept = band.kept(confidence)
     for number, rows in stages.items():

@@ -49,7 +49,7 @@ class Made(NamedTuple):
 
 
 class TableMaker:
-    """Cells are numbered as they are asked, and the table remembers the one that set each entry.
+    """Lowers a table for one cell after another, and records which of them set each entry.
 
     Attributes:
         thermal: The case's cooling, on a cell of one temperature with no heater or plate.
@@ -88,7 +88,7 @@ class TableMaker:
             self._design(table, [(aging, self._case._origin.fresh) for aging in mixes])
             if self._case.uncertainty.confidence:
                 members = self._kept(table, self._wears(table, first), first)
-                # The worst members may fear another mix of wear than the nominal cell does.
+                # The worst mix of wear for these members may not be the nominal cell's.
                 self._design(table, [(aging, m) for m in members[:WORST] for aging in mixes])
                 binding = self._wears(table, first)
                 self._design(table, [(aging, m) for m in members[WORST:] for aging in binding])

@@ -1,7 +1,7 @@
 """Points of a search at which the electrodes share their charge-transfer loss in another way.
 
 A cell's voltage shows the sum of the two losses, and hardly which electrode has which. The anode's
-potential depends on just that, and a local search does not get round the valley's bend.
+potential depends on just that, and a local search seldom gets from one split to its mirror image.
 """
 
 from contextlib import suppress
@@ -47,7 +47,7 @@ class Kinetics:
         return self._split(negative - positive)
 
     def _split(self, gap: np.ndarray) -> np.ndarray:
-        """With the same sum of resistances, and this ln of negative over positive i₀."""
+        """The point of equal total resistance where ln(negative i₀ / positive i₀) is `gap`."""
         from scipy.optimize import lsq_linear
 
         negative = np.logaddexp(0, gap) - np.logaddexp(*-self._logs)

@@ -63,7 +63,7 @@ class Multistart:
 
     @property
     def noise(self) -> Noise:
-        """That which the best minimum's residuals imply."""
+        """The noise that the best minimum's residuals imply."""
         found, series = self.best.found, self.problem.series
         residuals = series([misfit.residuals for misfit in found.misfits])[0]
         return noise_of(series(found.jacobians)[0], residuals, self.problem.floors)

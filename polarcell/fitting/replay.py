@@ -59,7 +59,7 @@ def played_current(record: Measurement, cell: Cell) -> Profile:
     tolerance = THINNING * max(np.abs(amperes).max(), cell.nominal_capacity_ah / 4)
     thin = Profile(tuple(times), tuple(amperes)).thinned(tolerance)
     corners, values = np.array(thin.times), np.array(thin.values)
-    # The charge that each straight piece misses goes back to its two ends.
+    # Thinning misses some charge in each piece, which is added to the piece's two ends.
     lengths = np.diff(corners)
     charge = running_integral(times, amperes)
     missed = np.diff(charge[times.searchsorted(corners)]) - lengths * (values[1:] + values[:-1]) / 2

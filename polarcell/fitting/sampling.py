@@ -151,7 +151,7 @@ class _Draw:
                 here = self._solve(expected.point)
                 surprise = here.residuals - expected.residuals
                 jacobian = jacobian + np.outer(surprise, step / max(step @ step, 1e-12))
-                # A step along a curved valley leaves its floor, and the next may find it again.
+                # In a curved valley of the cost, one step may go uphill and the next recover.
                 misses += 1
             except _Unfinished:
                 misses += 2

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 CONFIDENCE = 0.95
-UNRESOLVED = 0.005  # Among unit columns, differences of solves cannot resolve a smaller strength.
-ALIKE = 0.05  # A blend of values whose effects cancel to this share cannot be told apart.
-_PART = 0.3  # The least part that a value has in a blend that is named for it.
+UNRESOLVED = 0.005  # Finite differences cannot resolve a smaller singular value of unit columns.
+ALIKE = 0.05  # Values whose effects cancel to this share cannot be told apart.
+_PART = 0.3  # The least component that a value needs in a singular vector to be named with it.
 
 
 class Spread(NamedTuple):
@@ -64,7 +64,7 @@ def spread(
     sizes = np.linalg.norm(whole, axis=0)
     felt = sizes > 0
     sizes = np.where(felt, sizes, 1.0)
-    strengths, blends = _blends(whole / sizes)
+    strengths, blends = _singular(whole / sizes)
     seen = strengths > UNRESOLVED
     inverse = (blends[seen].T / strengths[seen] ** 2) @ blends[seen] / np.outer(sizes, sizes)
     freedom = max(independent - seen.sum(), 1.0)
@@ -77,7 +77,7 @@ def spread(
     ]
     noise = sum(variance * (J.T @ J) for variance, J in zip(variances, jacobians))
     covariance = inverse @ noise @ inverse * stdtrit(freedom, (1 + CONFIDENCE) / 2) ** 2
-    # Along a blend that the data do not feel, the values may move until one meets its bounds.
+    # Along a null direction of the Jacobian, the values may move until one meets its bounds.
     for blend in blends[~seen] / sizes:
         covariance += np.outer(blend, blend) / np.max(np.abs(blend) / spans) ** 2
     widths = np.sqrt(np.diag(covariance).clip(1e-300))
@@ -87,7 +87,7 @@ def spread(
     return Spread(widths, correlation, independent, [list(group) for group in alike], variances)
 
 
-def _blends(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _singular(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Singular values and right singular vectors, one for each column even if rows are fewer."""
     squares, vectors = np.linalg.eigh(columns.T @ columns)
     return np.sqrt(squares.clip(0))[::-1], vectors.T[::-1]

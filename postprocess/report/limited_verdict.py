@@ -15,7 +15,7 @@ RIDING_V, RIDING_K = 5e-4, 0.1  # A charge that is this near its limit is held b
 
 
 class Bound(NamedTuple):
-    """A limit of a step's `keeping` clause, on one column of the rows."""
+    """A limit of a step's `keeping` clause. It is active where its column is `near` its value."""
 
     name: str
     column: str

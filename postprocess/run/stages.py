@@ -13,7 +13,7 @@ DISTINCT = 2.0  # Each rise must be this many times as steep as the plateau.
 
 
 def p_dpe(soc1: float, soc2: float, soc3: float, plateau_mV: float, peak_mV: float) -> float:
-    """The paper's index, in mV and percent; reconstructed from its Tables 1 and 2."""
+    """Li et al.'s index, in mV and percent; reconstructed from their Tables 1 and 2."""
     return plateau_mV * (peak_mV - plateau_mV) / (1e4 * (soc2 - soc1) * (soc3 - soc2))
 
 

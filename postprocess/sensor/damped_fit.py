@@ -180,7 +180,7 @@ def _select(
 
 
 def _colour(angle: np.ndarray, residual: np.ndarray) -> float:
-    """The noise's power near the ringing frequency over its mean, if that is more than 1.
+    """The noise's spectral density near the ringing frequency over its mean; at least 1.
 
     A scope that samples faster than its bandwidth has fewer independent samples than it shows.
     """

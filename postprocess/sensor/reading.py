@@ -16,7 +16,7 @@ FREQUENCY_WARNING, FREQUENCY_REFUSAL = 1.01, 2.0  # ratios to the circuit's freq
 
 
 class TwoPeak(TypedDict):
-    """The resistance by Eq. S9. Only peaks from a trace have times."""
+    """The resistance from the ratio of two peaks. Only peaks from a trace have times."""
 
     battery_resistance_ohm: float
     peaks_V: list[float]
@@ -28,8 +28,8 @@ class TwoPeak(TypedDict):
 class Reading:
     """A battery resistance: `total_damping_ohm`, less each of `subtracted_ohm`.
 
-    `uncertainty_ohm` is one standard deviation, from the noise alone. `two_peak` is the paper's
-    method, and `trace` describes the fit of the whole decay; either is None where there is none.
+    `uncertainty_ohm` is one standard deviation, from the noise alone. `two_peak` is the result of
+    Ishikawa et al.'s method, and `trace` describes the fit of the whole decay. Either may be None.
     """
 
     battery_resistance_ohm: float
@@ -63,12 +63,12 @@ def read_peaks(
     interval_s: float | None = None,
     uncertainty_V: float | None = None,
 ) -> Reading:
-    """The resistance from two held peak voltages (Eq. S9).
+    """The resistance from the logarithmic decrement of two held peaks (Ishikawa et al., Eq. S9).
 
     Args:
         first_V: The earlier, larger peak, measured from the signal's resting level.
         second_V: The later peak.
-        sensor: The circuit, and which peaks these are; Table S1 by default.
+        sensor: The circuit, and which peaks these are; by default, that of their Table S1.
         interval_s: The time between them, if it is not the circuit's whole periods.
         uncertainty_V: The standard uncertainty of each. Without it, the reading has none.
     """

@@ -56,7 +56,7 @@ class Simulation:
 
     @property
     def summary(self) -> Document:
-        """The ring-down, the peaks, and the resistance that they give by Eq. S9."""
+        """The ring-down, the peaks, and the resistance that the peaks' decay gives."""
         sensor, hold = self.sensor, self.sensor.hold
         ring = sensor.ring(self.battery_resistance_ohm)
         times = [ring.peak_s(sensor.first_peak), ring.peak_s(sensor.second_peak)]

@@ -104,7 +104,7 @@ class Problem:
             return basis @ sizes - self._target
 
         def jacobian(_: np.ndarray) -> np.ndarray:
-            # Kaufman's form: the part of each slope that a change of the sizes cannot make up.
+            # Kaufman's Jacobian: each derivative, less its projection onto the linear sizes.
             span = np.linalg.qr(last["basis"]).Q
             return last["slopes"] - span @ (span.T @ last["slopes"])
 

@@ -121,6 +121,6 @@ def _options(charges: Sequence[Charge], key: str, rated_ah: float | None) -> Ite
 
 
 def _gain(gain_ah: float | None, rated_ah: float | None) -> dict[str, float | None]:
-    """The paper's percentages are of the rated capacity, not of the cell's own."""
+    """As in Huang et al., a percentage is of the rated capacity, not of the cell's own."""
     percent = None if gain_ah is None or rated_ah is None else 100 * gain_ah / rated_ah
     return {"gain_ah": gain_ah, "gain_percent": percent}

@@ -19,7 +19,7 @@ _PANELS = {
 
 
 def charge_figures(result: Result, first_C: float) -> Document:
-    """What one charge achieved. Its rise is the surface's, where the paper's would be measured."""
+    """What one charge achieved. Its rise in temperature is the surface's, as a probe reads it."""
     summary = result.summary
     steps = [step for step in summary.get("steps", ()) if step["ended_by"] != "skipped"]
     peaks = summary["peaks"] if steps else {}
@@ -44,7 +44,7 @@ def charge_figures(result: Result, first_C: float) -> Document:
 def objections(
     row: DocumentView, cccv: DocumentView, max_rise_K: float, sure: bool = False
 ) -> Iterator[str]:
-    """What rules a charge out. A low mean voltage ends one soon, but only by leaving it short.
+    """What rules a charge out. A low mean voltage ends one soon, but leaves the cell part empty.
 
     To be `sure`, the whole band must stay clear of 0 V.
     """

@@ -60,7 +60,7 @@ class Search:
         self._solves = self._failed = 0
 
     def run(self, max_trials: int, progress: Callable[[float, np.ndarray], None]) -> SearchResult:
-        """Search, and tell `progress` of each better point, after its RMS. Collective."""
+        """Search, and call `progress` with each better point's RMS and the point. Collective."""
         from scipy.optimize import least_squares
 
         def residuals(point: np.ndarray) -> np.ndarray:

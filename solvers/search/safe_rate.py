@@ -1,7 +1,9 @@
 """The highest constant rate that reaches an SOC within its limits, found from below.
 
 A faster charge warms the cell more, and can be safe where a slower one is not. Bisection could land
-on such an island. This search climbs instead, and stops at the first rate that fails.
+on a safe rate above unsafe ones. This search climbs instead, and stops at the first that fails.
+
+A trial's "room" is its margin to a limit, in volts. It is negative where the limit is broken.
 """
 
 from collections.abc import Callable
@@ -13,7 +15,7 @@ LOWEST_C, SECOND_C = 0.01, 0.05
 GROWTH = 2.0  # The most that one rate may exceed the last safe one.
 TOUCH_V = 3e-4  # The answer comes at least this near its limit,
 BEYOND = 1.02  # and a rate at most this much higher has been seen to fail.
-JUMP_V = 30.0  # Room that falls faster than this, for each factor of e in the rate, has jumped.
+JUMP_V = 30.0  # A margin that falls by more for each factor of e in the rate is discontinuous.
 RESOLUTION = TOUCH_V / JUMP_V
 
 
@@ -125,7 +127,10 @@ def _crossing(first: Trial, second: Trial, target: float) -> float:
 
 
 def _climb(safe: list[Trial], target: float) -> float:
-    """Where the room is convex in the rate, as self-heating makes it, a secant skips no failure."""
+    """The next rate up: where the line through the last two trials' margins reaches the limit.
+
+    Self-heating makes the margin convex in the rate, so that this secant step never overshoots.
+    """
     last = safe[-1]
     if len(safe) == 1:
         return SECOND_C
@@ -133,6 +138,7 @@ def _climb(safe: list[Trial], target: float) -> float:
 
 
 def _between(safe: list[Trial], broken: Trial, target: float, stalling: bool) -> float:
+    """The next rate within the bracket: by regula falsi, or by bisection where that stalls."""
     low, high = safe[-1].rate, broken.rate
     if safe[-1].slack(target) < TOUCH_V and not stalling:
         return BEYOND * low

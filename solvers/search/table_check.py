@@ -35,7 +35,7 @@ class Check(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """The table that a charge could obey, and the least room and the most heat that it saw."""
+    """The table that a charge could obey, with its least margin and its highest temperature."""
 
     table: CurrentTable
     room_V: float
@@ -73,7 +73,7 @@ def checks(table: CurrentTable, bounds: Bounds, first: int, count: int) -> Itera
 def obey(
     table: CurrentTable, check: Check, charger: Charger, bounds: Bounds, capacity_ah: float
 ) -> Outcome:
-    """Make the charge. Where it breaks a limit, lower the entry to blame, and go back to there."""
+    """Make the charge. Where it breaks a limit, lower the entry that was read and try again."""
     table, least = table.copy(), LEAST_C * capacity_ah
     starts: dict[int, tuple[np.ndarray, np.ndarray]] = {}
     seen: dict[int, tuple[float, float]] = {}

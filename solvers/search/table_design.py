@@ -7,6 +7,9 @@ still, since the current then crowds next to the separator while the rest of the
 Each row first gets the highest constant current that keeps the limits on the way up to it. The ramp
 from the row before is then tried, and both its ends are lowered until it keeps them too. Cells and
 starts are asked in turn, and each can only lower the table, which eases the history of the others.
+
+"Room" is the margin to the nearest limit, in volts. A "row" is one SOC of the table, and a "place"
+one temperature. An entry's "owner" numbers the cell and the starting SOC that set it.
 """
 
 import math
@@ -30,7 +33,7 @@ RESPONSE_V = 0.05  # Roughly how much room a fall of the current by a factor of 
 
 
 def temperatures(table: CurrentTable, max_core_C: float) -> tuple[list[float], list[float]]:
-    """Those of the table, and some between them, where a straight line overshoots the limit."""
+    """The table's temperatures, and some between them, where interpolation may be too high."""
     own = table.celsius[table.celsius < max_core_C].tolist()
     counts = (1 + 2 * int((b - a) / WIDE_K) for a, b in pairwise(own))
     between = (np.linspace(a, b, n + 2)[1:-1].tolist() for (a, b), n in zip(pairwise(own), counts))
