@@ -19,7 +19,7 @@ bench: $(VENV)/.bench
 calibrate: $(VENV)/.run
 	$(BIN)/python studies/calibrate_lr1865ec.py
 
-# These three need DATA, the folder of measurements that docs/validation.md describes.
+# These three need DATA, the folder of measurements that docs/evidence/validation.md describes.
 vtc5a: $(VENV)/.run
 	$(BIN)/python studies/calibrate_vtc5a.py $(DATA)
 	$(BIN)/python studies/validate_vtc5a.py $(DATA)

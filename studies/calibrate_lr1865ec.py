@@ -1,6 +1,7 @@
-"""Calibrate five values of `lr1865ec` on the paper's charges at -5 and -15 °C.
+"""Calibrate five values of `lr1865ec` on Li et al.'s charges at -5 and -15 °C.
 
-The charge at -10 °C is a prediction, so its figures do not appear here. See docs/cold-charge.md.
+The charge at -10 °C is a prediction, so its figures do not appear here. See
+docs/evidence/cold-charge.md.
 """
 
 import argparse
@@ -21,13 +22,13 @@ CELL_FILE = ROOT / "polarcell" / "cells" / "lr1865ec.toml"
 EXAMPLE = ROOT / "examples" / "cold-charge.toml"
 H = "thermal.h_W_m2K"  # of the example; the other keys are the cell's
 
-# The paper's Tables 1 and 2, in the order of STAGE_KEYS.
+# Li et al.'s Tables 1 and 2, in the order of STAGE_KEYS.
 PAPER = {
     -5: (0.0528, 0.6694, 0.9694, 31.39, 51.85, 0.34),
     -15: (0.0694, 0.2028, 0.4214, 60.48, 126.35, 13.66),
 }
 # The miss that counts as 1: a difference for each SOC, a log ratio for the rest. The knees count
-# for less, because the paper gives no rule for them, and P_dpe compounds all five other misses.
+# for less, because Li et al. give no rule for them, and P_dpe compounds all five other misses.
 UNIT_MISS = np.array([0.14, 0.14, 0.07, 0.25, 0.25, 1.4])
 # Each value's start, bounds, and a change that matters. An exponent of 1 means straight pores.
 FITTED = {

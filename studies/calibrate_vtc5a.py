@@ -111,7 +111,7 @@ VARY = {
 HEADER = """\
 # Written by studies/calibrate_vtc5a.py. The geometry, the open-circuit curves that the fit began
 # from and the measurements are those of Wassiliadis et al. 2022 (doi:10.1016/j.est.2022.105951;
-# TUMFTM/EA_Battery_SPMparameterization). docs/validation.md has the errors and the limits.
+# TUMFTM/EA_Battery_SPMparameterization). docs/evidence/validation.md has the errors and the limits.
 """
 
 

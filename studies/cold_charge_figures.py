@@ -1,4 +1,4 @@
-"""Print the measured figures of docs/cold-charge.md, from the two examples as shipped."""
+"""Print the measured figures of docs/evidence/cold-charge.md, from the two examples as shipped."""
 
 import tempfile
 from dataclasses import replace
@@ -31,7 +31,7 @@ def at(time_s: float, times: np.ndarray, frames: np.ndarray) -> np.ndarray:
 
 
 def cold_charge(folder: Path) -> None:
-    """Tables 1 and 2, and what the paper says of its Figures 5 to 9."""
+    """Tables 1 and 2, and what Li et al. say of their Figures 5 to 9."""
     case = polarcell.load_case("cold-charge")
     start = case.cell.negative.thickness_m + case.cell.separator.thickness_m
     one_c = case.cell.nominal_capacity_ah / case.cell.electrode_area_m2

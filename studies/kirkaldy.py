@@ -4,8 +4,8 @@ python studies/kirkaldy.py FOLDER [OUT], where FOLDER holds aging/lgm50t_summary
 under mpirun.
 
 The cells were cycled from 0 to 100 %, at 0.3C and 1C. Each run is held at the mean temperature that
-they had. Only the warm cells' health and modes at 3 and 6 kAh are fitted. The pores stay open, since
-the lithium that these cells lost would otherwise fill them.
+they had. Only the warm cells' health and modes at 3 and 6 kAh are fitted. The pores stay open,
+since the lithium that these cells lost would otherwise fill them.
 """
 
 import csv

@@ -1,4 +1,4 @@
-"""Print the figures of docs/plating.md and docs/charge-map.md, and draw their pictures."""
+"""Print the figures of the manual on zones, safe charging and maps, and draw their pictures."""
 
 import sys
 import tempfile

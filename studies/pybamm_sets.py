@@ -1,6 +1,6 @@
 """Every parameter set of PyBaMM's, here and there: python studies/pybamm_sets.py [SET ...]
 
-Prints the table of docs/pybamm.md, and fails if a set misses the limit or is wrongly refused.
+Prints a table, and fails if a set misses the limit or is wrongly refused.
 PyBaMM is given only the set's name: it finds its own first state from the SOC, and we use our
 default numerics. Each run is repeated on half of PyBaMM's mesh, to show that it has converged.
 """

@@ -1,4 +1,4 @@
-"""Seeded trials of the sensor's stated uncertainty and false-alarm rate, for docs/sensor.md."""
+"""Seeded trials of the sensor's stated uncertainty and false-alarm rate."""
 
 import sys
 from pathlib import Path

@@ -1,10 +1,11 @@
-"""A seeded stress run: random cells, temperatures, rates, states of charge and control modes.
+"""A seeded stress run: random cells, surroundings, windings, wear, rates and control modes.
 
     python studies/stress.py [--cases 2000] [--seed 0] [--only N] [CELL ...]
 
 Each case must finish, or stop with a named physical cause. What it returns must be finite and true
-to its protocol, and the same when it is interrupted at a random time step and resumed. Extra cells
-(BPX or TOML files) join the shipped ones. Under `mpirun`, the ranks share the cases.
+to its protocol. It must be the same when it is interrupted at a random time step and resumed, and
+when a second run goes on from its first step. Extra cells (BPX or TOML files) join those shipped.
+Under `mpirun`, the ranks share the cases.
 """
 
 import argparse
@@ -25,6 +26,7 @@ import polarcell
 from polarcell.cells.library import cell_names
 from polarcell.models.protocol.drive import Profile
 from polarcell.models.protocol.steps import Step, distinct_steps, unroll
+from polarcell.models.protocol.weather import Weather
 from polarcell.readers.protocol import parse_step
 
 PASS_SHARE = 0.99
@@ -102,6 +104,42 @@ def random_item(rng: np.random.Generator, cell: polarcell.Cell) -> object:
     return {"repeat": 3, "until": random_limit(rng, cell, "V %SOC Ah °C"), "steps": steps}
 
 
+def random_table(rng: np.random.Generator, low: float, high: float) -> list[list[float]]:
+    """A value that ramps, and may jump."""
+    times = (rng.exponential(300, 4) * [0, 1, rng.integers(2), 1]).cumsum().round(2)
+    return np.column_stack([times, rng.uniform(low, high, 4).round(1)]).tolist()
+
+
+def random_patch(rng: np.random.Generator, face: str) -> dict[str, object]:
+    """One of a few shapes, since each is a mesh of its own."""
+    patch = {"name": f"on the {face}", "face": face, "h_W_m2K": 10 ** rng.uniform(0, 3.5)}
+    patch["angle_deg"] = [[-35, 35], [100, 300], [0, 360]][rng.integers(3)]
+    patch |= {"height_mm": [10, 50]} if face == "side" and rng.integers(2) else {}
+    patch["temperature_C"] = [rng.uniform(-30, 50), random_table(rng, -30, 50)][rng.integers(2)]
+    return patch | ({"heater_W": random_table(rng, 0, 2)} if rng.random() < 0.3 else {})
+
+
+def random_winding(rng: np.random.Generator) -> dict[str, object]:
+    """Any tabs, on few enough segments to be quick."""
+    winding = {"coated_height_mm": 55, "segments": int(rng.choice([1, 3, 8, 16]))}
+    for side in ("negative", "positive"):
+        places = sorted(set(rng.choice([0, 0.3, 0.5, 0.77, 1], rng.integers(1, 4)).tolist()))
+        winding[f"{side}_tabs"] = "tabless" if rng.random() < 0.25 else places
+        winding[f"{side}_tab_ohm"] = float(rng.choice([0, 1e-3]))
+    return winding
+
+
+def random_wear(rng: np.random.Generator) -> dict[str, object]:
+    """Any of the mechanisms, at up to 10,000 times their published rates."""
+    faster = 10 ** rng.uniform(0, 4, 3)
+    parts = {
+        "sei": {"solvent_diffusivity_m2_s": 2.5e-22 * faster[0]},
+        "negative": {"loss_rate_1_s": 2.8e-7 * faster[1]},
+        "positive": {"loss_rate_1_s": 6.4e-12 * faster[2]},
+    }
+    return {"pores": rng.random() < 0.8} | {k: v for k, v in parts.items() if rng.random() < 0.7}
+
+
 def random_case(seed: int, number: int, cells: list[polarcell.Cell]) -> polarcell.Case:
     """The same case for the same seed, number and cells."""
     rng = np.random.default_rng([seed, number])
@@ -112,15 +150,26 @@ def random_case(seed: int, number: int, cells: list[polarcell.Cell]) -> polarcel
         thermal["h_W_m2K"] = float(rng.choice([5, 20, 200]))
     if model == "3d":
         thermal["radial_zones"] = int(rng.choice([1, 2]))
+    own = np.random.default_rng([seed, number, 2])
+    if own.random() < 0.15:
+        thermal["ambient_C"] = random_table(own, -30, 60)
+    if model != "isothermal" and own.random() < 0.35:
+        faces = own.choice(["side", "top", "bottom"], own.integers(1, 3), replace=False)
+        thermal["patches"] = [random_patch(own, str(face)) for face in faces]
+        thermal["emissivity"] = float(own.choice([0, 0.8]))
+    contact = {"contact_W_m2K": 1000} if own.random() < 0.3 else {}
+    wound = own.random() < (0.35 if model == "3d" else 0.1)
     rested = f"{cell.ocv(rng.uniform(0.05, 0.95)):.4f} V"
     return polarcell.Case(
         cell=cell,
         soc=[0, 1, rested, rng.uniform()][rng.choice(4, p=[0.15, 0.15, 0.1, 0.6])],
         protocol=[random_item(rng, cell) for _ in range(rng.integers(1, 4))],
         thermal=thermal,
-        geometry={"mesh_size_mm": 6} if model == "3d" else None,
+        geometry={"mesh_size_mm": 6} | contact if model == "3d" else None,
         extras={"double_layer_F_m2": 0.2} if rng.random() < 0.2 else None,
         plating=True if rng.random() < 0.15 else None,
+        winding=random_winding(own) if wound else None,
+        degradation=random_wear(own) if own.random() < 0.25 else None,
         output={"period_s": 30, "fields": False},
         uncertainty=[{"enabled": False}, {}, {"confidence": 0.9}][rng.choice(3, p=[0.7, 0.2, 0.1])],
     )
@@ -137,6 +186,8 @@ def judge(case: polarcell.Case, share: float = 0.5) -> tuple[str, str]:
         if not fault and steps > 1:
             _run(case, f"{folder}/broken", interrupt_at=int(share * (steps - 1)))
             fault = _difference(result, _run(case, f"{folder}/broken", resume=True)[0])
+        if not fault and result.completed and len(case.protocol) > 1 and share < 0.5:
+            fault = _fault_of_going_on(case, result)
     if fault:
         return "wrong", fault
     # A stall names what is amiss in the state, but it is the solver that gives up.
@@ -172,6 +223,18 @@ def _difference(whole: polarcell.Result, resumed: polarcell.Result) -> str:
     return ""
 
 
+def _fault_of_going_on(case: polarcell.Case, whole: polarcell.Result) -> str:
+    if Weather(case.thermal).tables:  # Their times would count from the second run's start.
+        return ""
+    case = replace(case, thermal=replace(case.thermal))  # Its defaults follow the protocol.
+    first, _ = _run(replace(case, protocol=case.protocol[:1]))
+    second, _ = _run(replace(case, protocol=case.protocol[1:]), start=first)
+    ends = [run.summary["end"] for run in (whole, second)]
+    if not second.completed or abs(ends[0]["voltage_volt"] - ends[1]["voltage_volt"]) > 3e-4:
+        return f"going on, it ends at {ends[1]} for {ends[0]}: {second.stop_reason}"
+    return ""
+
+
 def _fault(case: polarcell.Case, result: polarcell.Result) -> str:
     """What is wrong with a result, whatever it says of itself."""
     flowing = np.abs(result["current_ampere"]) > 1e-4 * case.cell.nominal_capacity_ah
@@ -186,6 +249,8 @@ def _fault(case: polarcell.Case, result: polarcell.Result) -> str:
     for name in ("salt_error", "lithium_error"):
         if not abs(result.summary["balances"][name]) < 1e-6:
             return f"{name} is {result.summary['balances'][name]:.2g}"
+    if abs(error := result.summary["balances"]["energy_error"] or 0) > 1e-3:
+        return f"energy_error is {error:.2g}"
     risk = result.summary["plating_risk"]
     if case.uncertainty.enabled is not False and result["soc"].size:
         low, nominal, high = np.array(risk["anode_mV"], float)
@@ -305,7 +370,10 @@ def main() -> int:
         counts[outcome] += 1
         if options.only or outcome not in ("finished", "cut-off"):
             steps = [step.text for step in distinct_steps(case.protocol)]
-            where = f"{case.cell.name[-28:]}, {case.thermal.model} {case.thermal.ambient_C} °C"
+            where = (
+                f"{case.cell.name[-28:]}, {case.thermal.model} {case.thermal.first_ambient_C} °C"
+            )
+            where += "".join(f", {key}" for key in ("winding", "degradation") if getattr(case, key))
             print(f"{number}: {outcome}: {where}, SOC {case.soc:.3g}, {steps}: {why}", flush=True)
     counts = world.allreduce(counts)
     if world.rank == 0:

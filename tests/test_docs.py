@@ -7,6 +7,8 @@ import sys
 import tomllib
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 from sim_helpers import BIN, cli
 
@@ -77,3 +79,17 @@ def test_an_example_case_finishes(path):
 def test_an_example_script_runs(path, tmp_path):
     cli("examples", path.name, cwd=tmp_path)
     assert execute([sys.executable, path.name], tmp_path).strip()
+
+
+SHOWN = ["", "text/plain", "text/html", "image/png"]
+
+
+def test_the_notebook_runs_and_shows_each_result_once(tmp_path):
+    cli("examples", "controller", cwd=tmp_path)
+    notebook = nbformat.read(tmp_path / "controller.ipynb", 4)
+    check = "assert session.row['soc'] >= 0.7 and controlled['anode_potential_volt'].min() > 0.019"
+    notebook.cells.append(nbformat.v4.new_code_cell(check))
+    nbclient.execute(notebook, cwd=tmp_path, timeout=300)
+    outputs = [cell.outputs for cell in notebook.cells[:-1] if cell.cell_type == "code"]
+    kinds = [[max(output.get("data", [""]), key=SHOWN.index) for output in own] for own in outputs]
+    assert kinds == [[SHOWN[i]] for i in (2, 1, 2, 3, 3, 3)]

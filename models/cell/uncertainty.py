@@ -12,7 +12,7 @@ from .calibration import ranges_by_key
 BAND = 0.95  # The share of the members that lies above a band's low edge, and below its high one.
 MEMBERS = 20  # that are drawn for a cell with no ensemble
 
-# The 90 % ranges of a cell that states none. docs/uncertainty.md gives their grounds.
+# The 90 % ranges of a cell that states none. docs/evidence/plating.md has their grounds.
 LAW_FACTOR = 5.0  # on the anode's rate constant, and on its diffusivity
 ENERGY_J_MOL = 25_000.0  # either way, on the activation energy of each
 MISSING_ENERGY_J_MOL = 70_000.0  # from 0 up, where such a law does not vary with temperature

@@ -9,7 +9,7 @@ from .surroundings import ROLL
 
 Warn = Callable[[str], None]
 
-# Round figures for a cell that gives none; docs/heat.md says where they come from.
+# Round figures for a cell that gives none; docs/theory/heat.md says where they come from.
 RADIAL_W_MK, AXIAL_W_MK = 1.0, 30.0
 ROLL_J_M3K = 2.2e6
 POLYMER_J_M3K, STEEL_J_M3K = 1.9e6, 3.7e6

@@ -137,10 +137,9 @@ class Step:
         check_range(self, "until_soc", at_least=0, at_most=1)
         check_range(self, "min_anode_V", at_least=-1, at_most=1)
         check_range(self, "until_core_C", "max_core_C", at_least=-100, at_most=150)
-        room = self.surroundings(Thermal())
-        room.with_timed(_refuse_file)
         for key in ("ambient_C", "heater_W"):
             if getattr(self, key) is not None:
+                room = self.surroundings(Thermal()).with_timed(_refuse_file)
                 object.__setattr__(self, key, getattr(room, key))
         if self.repeatedly and not isinstance(self.hold, Profile):
             raise InputError("only a table can be followed repeatedly; use { repeat = ... }")

@@ -26,7 +26,7 @@ from ..postprocess.report.display import Displayed
 from ..postprocess.run.columns import Columns
 from ..readers.documents import located
 from ..readers.dotted import get_value, replace_values, split
-from ..runs.single import run_in_memory
+from ..runs.memory import run_in_memory
 from ..runtime.jobs import share
 from ..solvers.search.least_squares import Misfit, Search
 

@@ -179,7 +179,7 @@ def _seconds(case: Case, rate: float, target: float) -> float:
 def _run(
     case: Case, rate: float, target: float, band: bool, team: Comm
 ) -> tuple[Result, Band | None]:
-    from ..runs.single import run_with_band
+    from ..runs.memory import run_with_band
 
     output = replace(case.output, period_s=_seconds(case, rate, target) / ROWS)
     step = Step(hold=Quantity(rate, "C"), until_soc=target)

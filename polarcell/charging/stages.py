@@ -188,7 +188,7 @@ def charge_stages(
         InputError: The case has no limited charge, or the folder is unusable.
         SolverError: The limited charge cannot finish, or no table keeps its limits.
     """
-    from ..runs.single import run_with_band
+    from ..runs.memory import run_with_band
 
     case = as_case(case)
     if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= count <= MAX_STAGES:

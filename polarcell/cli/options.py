@@ -12,6 +12,7 @@ from typer.models import OptionInfo
 
 from ..models.errors import InputError
 from ..models.types import Document
+from ..postprocess.report.blocks import plain_table, text_lines
 from ..runtime.launch import launched_rank
 from . import STOPPED
 
@@ -106,11 +107,7 @@ def say_results(
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Print a table, with its first column to the left and the rest to the right."""
-    table = [header, *rows]
-    widths = [max(map(len, column)) for column in zip(*table)]
-    for first, *rest in table:
-        cells = (cell.rjust(width) for cell, width in zip(rest, widths[1:]))
-        say("  ".join([first.ljust(widths[0]), *cells]).rstrip())
+    say(*text_lines([plain_table("", list(header), map(list, rows))]))
 
 
 @contextmanager

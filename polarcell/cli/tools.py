@@ -1,5 +1,6 @@
 """`polarcell check`, `examples`, `doctor` and `schema`."""
 
+import json
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 from pathlib import Path
@@ -89,7 +90,10 @@ def examples(
 
 
 def _description(file: Traversable) -> str:
-    return file.read_text(encoding="utf-8").splitlines()[0].strip('"# ')
+    text = file.read_text(encoding="utf-8")
+    if file.name.endswith(".ipynb"):
+        text = json.loads(text)["cells"][0]["source"][0]
+    return text.splitlines()[0].strip('"# ')
 
 
 def _list(descriptions: dict[str, str], as_json: bool) -> None:

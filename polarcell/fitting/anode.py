@@ -11,7 +11,7 @@ from ..models.errors import InputError, SolverError
 from ..models.protocol.steps import Quantity, Step
 from ..models.types import Comm, Document
 from ..postprocess.fitting.ensemble import central_range
-from ..runs.single import run_in_memory
+from ..runs.memory import run_in_memory
 from ..runtime.jobs import share
 from .plan import Charge, FitRecord
 from .problem import Problem

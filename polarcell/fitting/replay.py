@@ -77,14 +77,13 @@ def unchecked(case: Case, **final: Any) -> Case:
 def replay(case: Case, record: Measurement, current: Profile, comm: Any) -> Comparison:
     """The model's answer at the record's rows, as far as it gets. Collective."""
     from ..runs.runner import Runner
-    from ..runs.single import events
 
     cell, samples, reason = case.cell, [], None
     unbounded = replace(cell, lower_cutoff_V=0.0, upper_cutoff_V=2 * cell.upper_cutoff_V)
     step = Step(hold=current, text="the measured current")
     with closing(Runner(unchecked(case, cell=unbounded, protocol=(step,)), comm)) as runner:
         try:
-            for event in events(runner, comm):
+            for event in runner.shared_events():
                 if isinstance(event, Sample):
                     samples.append(event._replace(signals=event.signals[_WANTED]))
         except SolverError as error:

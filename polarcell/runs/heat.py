@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
@@ -22,6 +22,7 @@ from ..models.signals import INDEX
 from ..models.types import Comm, Document
 from ..postprocess.paraview.writers import ThermalWriter
 from ..postprocess.run.columns import Columns
+from ..postprocess.run.heat import HeatResult
 from ..postprocess.run.timeseries import TimeseriesWriter
 from ..readers.heat import read_heat_table
 from ..readers.tables.roles import TableOptions
@@ -38,17 +39,6 @@ FILES = ("timeseries.csv", "heat.json", "heat.png", "thermal.xdmf", "thermal.h5"
 FRAMES = 100  # unless the case sets their period
 MAX_TIMES = {"period_s": 5_000_000, "field_period_s": 100_000}
 _PLACES = {place: INDEX[f"{place}_temperature"] for place in ("mean", "core", "surface")}
-
-
-@dataclass(frozen=True, eq=False)
-class HeatResult:
-    """The content of `heat.json` and `timeseries.csv`. Indexing gives a column."""
-
-    summary: Document
-    columns: Columns = field(repr=False)
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        return self.columns[name]
 
 
 def run_heat(

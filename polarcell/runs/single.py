@@ -1,7 +1,6 @@
 """A single run, streamed into a folder from which it can be resumed."""
 
 import time
-from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
@@ -21,8 +20,6 @@ from ..runtime.files import plain, write_columns
 from ..solvers import checkpoint
 from .folder import WORN, locked, prepare, write_summary
 from .frames import FrameFiles, Frames
-from .memory import run_in_memory as run_in_memory
-from .memory import run_with_band as run_with_band
 from .runner import FINISHED, FLUSH_S, Progress, Runner, open_runner
 from .start import LAST_STATE, Start, can_go_on
 
@@ -48,10 +45,6 @@ def run_in_folder(
             on_root(comm, lambda: checkpoint.write_tree(folder / LAST_STATE, last))
         on_root(comm, lambda: _finish(folder, summary, runner))
         return stored_result(folder, summary)
-
-
-def events(runner: Runner, comm: Comm) -> Iterator[Sample | StepEnd]:
-    return runner.shared_events()
 
 
 def _finish(folder: Path, summary: Document, runner: Runner) -> None:

@@ -10,7 +10,7 @@ from ..case.sweep import Member, sweep_members
 from ..models.errors import InputError, Notice, SolverError
 from ..models.types import Comm, Document
 from ..postprocess.run.result import SUMMARY, Result, SweepResult, load, unfinished
-from ..postprocess.run.risk import stored_risk, worst
+from ..postprocess.run.risk import stored_risk, sweep_risk
 from ..readers.declarations import to_data
 from ..runtime import interrupts
 from ..runtime.collective import on_root
@@ -141,19 +141,11 @@ def _summary(
         "warnings": [warning["message"] for warning in warnings],
         "warning_details": warnings,
         "title": case.title,
-        "plating_risk": _risk(results),
+        "plating_risk": sweep_risk([stored_risk(result.summary) for result in results]),
         "members": [{"folder": m.folder, "values": _values(m)} for m in members],
         **published_summary(case),
         "versions": versions(),
     }
-
-
-def _risk(results: Sequence[Result]) -> Document:
-    """A member with no answer of its own keeps the sweep from answering "no"."""
-    risks = [stored_risk(result.summary) for result in results]
-    found = worst(risks)
-    blank = next((risk for risk in risks if risk["anode_mV"][1] is None), None)
-    return {**blank, "anode_mV": found["anode_mV"]} if blank and found["answer"] == "no" else found
 
 
 def _reason(members: Sequence[Member], results: Sequence[Result], signal: int) -> Notice:

@@ -53,7 +53,7 @@ def test_emulator_starts_to_plate_where_it_should(lam_pe, upper):
     cell = aging.emulator(**halves(), **DESIGN, upper_V=upper)
     onset = cell.summary(losses(10 / 0.92, 0, lam_pe))["plating_onset_percent"]
     paper = aging.threshold(1.2, 8, 10, lam_pe)
-    if upper is None:  # The positive electrode is emptied, as the paper assumes.
+    if upper is None:  # The positive electrode is emptied, as the published threshold assumes.
         expected = paper.approximate_percent if lam_pe else paper.exact_percent
         assert onset == pytest.approx(expected, abs=1e-6)
     else:

@@ -20,7 +20,6 @@ from sim_helpers import DATA, case, solve
 import polarcell
 from polarcell import InputError, aging
 from polarcell.postprocess.report.verdict import verdict
-from polarcell.postprocess.run.heat import HeatResult
 from polarcell.postprocess.run.result import unfinished
 from polarcell.postprocess.run.risk import sweep_risk, without_band
 
@@ -181,7 +180,7 @@ def test_a_spectrum_shows():
 def test_a_heat_run_shows():
     own = case(thermal={"model": "lumped", "ambient_C": 0})
     found = polarcell.run_heat(own, polarcell.HeatTable([0, 60], [2, 2]))
-    assert "Heat made 120 J" in shown(HeatResult(found.summary, found.columns))
+    assert "Heat made 120 J" in shown(found)
 
 
 def test_fits_of_aging_show():

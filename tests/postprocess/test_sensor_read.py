@@ -1,4 +1,4 @@
-"""Reading the resistance from traces that the paper's equations make."""
+"""Reading the resistance from traces that Ishikawa et al.'s equations make."""
 
 import numpy as np
 import pytest

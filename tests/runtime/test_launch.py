@@ -84,7 +84,7 @@ def test_make_stops_where_pip_has_no_dolfinx(tmp_path, system, machine, libc, st
     ],
 )
 def test_the_slurm_script_requeues_an_interrupted_run(tmp_path, status, kind, restarts, requeued):
-    [script] = re.findall(r"```bash\n(.*?)```", (ROOT / "docs/batch.md").read_text(), re.S)
+    [script] = re.findall(r"```bash\n(.*?)```", (ROOT / "docs/how-to/batch.md").read_text(), re.S)
     mocks = tmp_path / "polarcell/.venv/bin"
     program(mocks / "activate", f"PATH={mocks}:{BIN}:$PATH")
     program(mocks / "srun", f"exit {status}")

@@ -54,7 +54,7 @@ def test_small_ripple_heats_as_half_the_square_current_times_re_z(celsius):
 
 @pytest.mark.parametrize("hertz", [500, 8000])
 def test_averaged_equals_resolved_over_200_periods(hertz):
-    """The paper's amplitudes, about a base 50 mV above this cell's open-circuit voltage."""
+    """The published amplitudes, about a base 50 mV above this cell's open-circuit voltage."""
     hold = f"Hold at 3.85 V with +0.7/-0.1 V half-sines at {hertz} Hz for {200 / hertz} s"
     extras = {"double_layer_F_m2": 0.2, "contact_resistance_ohm": 0.005}
     averaged, resolved = (

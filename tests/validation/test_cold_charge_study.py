@@ -1,4 +1,4 @@
-"""The shipped cold-charge study against the paper's Tables 1 and 2, and its cell in plain use."""
+"""The shipped cold-charge study against Li et al.'s Tables 1 and 2, and its cell in plain use."""
 
 from dataclasses import replace
 

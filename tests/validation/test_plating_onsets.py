@@ -1,4 +1,4 @@
-"""The 0 V rule on measured onsets, as docs/plating.md gives it. The fitted values are stored."""
+"""The 0 V rule on measured onsets, as the manual gives it. The fitted values are stored."""
 
 import json
 
@@ -33,6 +33,6 @@ def test_the_warm_predictions_are_all_too_optimistic_by_what_the_docs_say(errors
     assert rms(predicted) == pytest.approx(7.8, abs=0.2) and predicted.min() > 0
 
 
-@pytest.mark.xfail(strict=True, reason="6 points is not reached; docs/plating.md has the figures")
+@pytest.mark.xfail(strict=True, reason="6 points is not reached; see docs/evidence/plating.md")
 def test_the_warm_onsets_are_predicted_within_6_points(errors):
     assert rms(errors[1]) <= 6

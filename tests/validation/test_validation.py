@@ -1,4 +1,4 @@
-"""The quick part of docs/validation.md. Fitted values are stored; their predictions are tested."""
+"""The quick part of the validation. Fitted values are stored; their predictions are tested."""
 
 import pytest
 import validate_a123
@@ -57,12 +57,12 @@ def test_lgm50_fitted_at_0_and_25_predicts_the_temperature_at_10(lgm50_at_10_cel
     assert calibrated.voltage_rmse_mV < published.voltage_rmse_mV
 
 
-@pytest.mark.xfail(strict=True, reason="30 mV is not reached; docs/validation.md has the figures")
+@pytest.mark.xfail(strict=True, reason="30 mV is not reached; see docs/evidence/validation.md")
 def test_lgm50_fitted_at_0_and_25_predicts_the_voltage_at_10(lgm50_at_10_celsius):
     assert lgm50_at_10_celsius[1].voltage_rmse_mV <= 30
 
 
-MISSED = pytest.mark.xfail(strict=True, reason="docs/validation.md has the figures")
+MISSED = pytest.mark.xfail(strict=True, reason="docs/evidence/validation.md has the figures")
 
 
 @pytest.mark.parametrize("celsius", [*validate_lgm50.FITTED, pytest.param(10, marks=MISSED)])

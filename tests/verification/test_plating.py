@@ -11,7 +11,7 @@ from scipy.signal import find_peaks
 from sim_helpers import DATA, case, closure, solve, step
 
 import polarcell
-from polarcell.runs.frames import Frames
+from polarcell.runs.frames import FrameFiles, Frames
 
 PYBAMM = json.loads((DATA / "plating_pybamm.json").read_text())
 PLATED, DEAD = "plated_lithium_ah", "dead_lithium_ah"
@@ -203,7 +203,7 @@ def test_paraview_shows_the_potential_beneath_the_film(tmp_path):
 
 def test_a_run_whose_frames_began_without_that_field_resumes(tmp_path, monkeypatch):
     coated = case(["Charge at 1C for 2 minutes"] * 2, parameters=EVEN, extras=FILM)
-    write = Frames._write
+    write = Frames._take
 
     def write_until_interrupted(frames, time, *state):
         write(frames, time, *state)
@@ -211,8 +211,8 @@ def test_a_run_whose_frames_began_without_that_field_resumes(tmp_path, monkeypat
             signal.raise_signal(signal.SIGTERM)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Frames, "_kept", lambda _, path, names: [n for n in names if n != ANODE])
-        patch.setattr(Frames, "_write", write_until_interrupted)
+        patch.setattr(FrameFiles, "_kept", lambda _, path, names: [n for n in names if n != ANODE])
+        patch.setattr(Frames, "_take", write_until_interrupted)
         polarcell.run(coated, tmp_path, report=False)
     assert polarcell.run(coated, tmp_path, resume=True, report=False).completed
     times, _, nodes, _ = read(tmp_path / "electrodes.xdmf")

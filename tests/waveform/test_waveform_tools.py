@@ -1,4 +1,4 @@
-"""Describing a waveform, the paper's selection rule, and the state of health."""
+"""Describing a waveform, the published selection rule, and the state of health."""
 
 import json
 from importlib.resources import files
