@@ -43,15 +43,27 @@ def _located(
     A mesh is a polygon, so a point of the outer turn may lie outside it. It takes the nearest.
     """
     search, nearest = dolfinx.geometry, np.zeros(len(points), np.int32)
-    gaps = np.full(len(points), np.inf)
-    if len(cells):
-        trees = search.bb_tree(mesh, 3, entities=cells), search.create_midpoint_tree(mesh, 3, cells)
-        nearest = search.compute_closest_entity(*trees, mesh, points)
-        gaps = search.squared_distance(mesh, 3, nearest, points)
+    gaps, tree = np.full(len(points), np.inf), search.bb_tree(mesh, 3, entities=cells)
+    near = search.compute_collisions_points(tree, points)
+    point = np.arange(len(points)).repeat(np.diff(near.offsets))
+    inside = _barycentric(mesh, near.array, points[point]).min(axis=1, initial=1) > -1e-10
+    nearest[point[inside]], gaps[point[inside]] = near.array[inside], 0.0
+    # The search for the nearest cell is slow, so it is left to the points that no rank holds.
+    outside = np.min(mesh.comm.allgather(gaps), axis=0) > 0
+    if len(cells) and outside.any():
+        centres, lost = search.create_midpoint_tree(mesh, 3, cells), points[outside]
+        nearest[outside] = search.compute_closest_entity(tree, centres, mesh, lost)
+        gaps[outside] = search.squared_distance(mesh, 3, nearest[outside], lost)
     mine = np.argmin(mesh.comm.allgather(gaps), axis=0) == mesh.comm.rank
-    corners, points = mesh.geometry.x[mesh.geometry.dofmaps[0][nearest[mine]]], points[mine]
+    nearest, points = nearest[mine], points[mine]
     for i in np.flatnonzero(gaps[mine] > 1e-18):
-        points[i] += search.compute_distance_gjk(corners[i], points[i : i + 1])
+        corners = mesh.geometry.x[mesh.geometry.dofmaps[0][nearest[i]]]
+        points[i] += search.compute_distance_gjk(corners, points[i : i + 1])
+    return mine, nearest, _barycentric(mesh, nearest, points)
+
+
+def _barycentric(mesh: dolfinx.mesh.Mesh, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
+    corners = mesh.geometry.x[mesh.geometry.dofmaps[0][cells]]
     sides = (corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)
     weights = np.linalg.solve(sides, (points - corners[:, 0])[..., None])[..., 0]
-    return mine, nearest[mine], np.column_stack([1 - weights.sum(axis=1), weights])
+    return np.column_stack([1 - weights.sum(axis=1), weights])
