@@ -27,6 +27,7 @@ OURS += (
     scaling.life,
     scaling.ribbon,
     scaling.winding,
+    scaling.session,
     scaling.zones,
     scaling.waveforms,
     uncertainty.band,

@@ -1,5 +1,6 @@
 """How polarcell's cost grows: with nodes, ranks, segments, cycles, zones and waveforms."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,6 +9,7 @@ from measure import at_once, call, in_turn, process, report
 
 import polarcell
 from polarcell.meshes.cylinder import cylinder_mesh
+from polarcell.models.protocol.drive import Profile
 
 CCCV = ["Charge at 1C until 3.6 V", "Hold at 3.6 V until C/20"]
 # Any option of the heat solver turns off its short cut for axisymmetric fields.
@@ -197,6 +199,31 @@ def _solves(cases, rounds):
         assert polarcell.run(case).completed
 
     return in_turn([call(partial(solve, case)) for case in cases], rounds)
+
+
+def session(*_):
+    """A thousand steps of one second, against the same staircase of currents as one table."""
+    case = polarcell.Case("lgm50", 0.1, thermal={"ambient_C": -10})
+    seconds = np.arange(1001.0)
+    currents = {
+        "random": np.random.default_rng(0).uniform(0, 3, 1000).round(4),
+        "slowly varying": (2 + np.sin(seconds[1:] / 50)).round(4),
+        "constant": np.full(1000, 2.0),
+    }
+    for name, amperes in currents.items():
+        table = Profile(tuple(seconds.repeat(2)[1:-1]), tuple(amperes.repeat(2)), "A")
+        followed = replace(case, protocol=polarcell.Step(hold=table))
+        jobs = call(partial(_stepped, case, amperes)), call(partial(polarcell.run, followed))
+        ours, whole = in_turn(jobs, rounds=3)
+        figures = f"a session {ours}; one Follow {whole}"
+        report(f"1,000 steps of a {name} current", figures, ours.seconds / whole.seconds, most=3)
+
+
+def _stepped(case, amperes):
+    with polarcell.Session(case) as session:
+        for each in amperes:
+            session.step(f"Charge at {each} A for 1 second")
+        assert session.result().completed
 
 
 def zones(*_):

@@ -208,4 +208,4 @@ def _root(times: list[float], values: list[float], low: float, high: float) -> f
             break
         a, at_a, b = b, at_b, b - at_b * (b - a) / (at_b - at_a)
         at_b = float(bdf.interpolation(times, b, len(times) - 1)[: len(times)].dot(values))
-    return b if low < b < high else None
+    return float(b) if low < b < high else None

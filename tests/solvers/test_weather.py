@@ -143,3 +143,10 @@ def test_a_run_resumes_in_the_middle_of_a_ramp(model):
 def test_a_bad_table_is_named(table, words):
     with pytest.raises(InputError, match=words):
         case(thermal={"ambient_C": table})
+
+
+def test_a_jump_may_follow_a_step_that_a_limit_ended():
+    room = {"model": "isothermal", "ambient_C": [[900, 20], [900, -10]]}
+    result = solve(["Discharge at 1C until 3.5 V", "Rest for 20 minutes"], thermal=room)
+    assert 0 < result.summary["steps"][0]["duration_s"] < 900
+    assert result["mean_temperature_celsius"][-1] == pytest.approx(-10)
