@@ -86,8 +86,9 @@ int cell_correction(Cell *c, long refresh, double *step) {
   gather(c, net->given, 4);
   reduce_network(net);
   double most = c->max_current, ohms = 1 / *net->conductance, emf = *net->voltages - ohms * *net->current;
+  /* In a very short step, the foils may carry no more current to a far zone. It then sets no limit. */
   for (long z = 0; c->min_anode > -INFINITY && z < net->zones; z++)
-    most = MIN(most, *net->current + (net->anodes[z] - net->offsets[z]) / net->slopes[z] / ohms);
+    if (net->slopes[z] > 0) most = MIN(most, *net->current + (net->anodes[z] - net->offsets[z]) / net->slopes[z] / ohms);
   double wanted = demanded(c->unit, c->value, emf + c->series_volts, ohms + c->series_ohms);
   *net->rise = ((wanted > MAX(most, 0) ? MAX(most, 0) : wanted) - *net->current) * ohms;
   share_current(net);

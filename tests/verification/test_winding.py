@@ -199,3 +199,13 @@ def test_a_map_and_a_table_allow_less_current_with_tabs_at_one_end():
 def test_a_bad_winding_is_named(keys, words):
     with pytest.raises(polarcell.InputError, match=words):
         solve("Rest for 1 second", thermal={"model": "3d", "axial_zones": 2}, winding=WOUND | keys)
+
+
+def test_a_limited_hold_charges_the_double_layer_of_a_resistive_strip():
+    """At first the foils let no current reach the far segments, which must not stop the rest."""
+    strip = {"coated_height_mm": 20, "positive_foil_um": 3, "positive_tabs": [0.3, 0.5, 1]}
+    tables = {"extras": {"double_layer_F_m2": 2, "contact_resistance_ohm": 0}}
+    tables["winding"] = strip | {"negative_tabs": "tabless", "segments": 8}
+    result = solve("Hold at 4.2 V keeping the anode above 50 mV for 1 second", 0.4, 50, **tables)
+    assert result.completed and result.summary["solver"]["time_steps"] < 200
+    assert result[ANODE].min() == pytest.approx(0.05, abs=1e-5)
