@@ -4,11 +4,12 @@ The defaults are those of O'Kane et al. (Phys. Chem. Chem. Phys. 24, 7909) for t
 gathered them from studies of other cells, so they give an order of magnitude and no more.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from ..errors import FieldError, Notice, check_range
 
+ALIKE = 2.0  # A material that holds more lithium than so many times the first is of another kind.
 # The values that set how fast each part wears. All else can stay as it is published.
 RATES = {
     "sei": ("solvent_diffusivity_m2_s", "rate_constant_m_s"),
@@ -87,9 +88,15 @@ class NegativeLoss(Cracking):
 
     blend: tuple[Cracking, ...] = ()
 
-    def of(self, place: int) -> Cracking:
-        """The values of a material, by its place from 0."""
-        return self.blend[place - 1] if place and self.blend else self
+    def of(self, place: int, rooms: Sequence[float]) -> Cracking:
+        """The values of a material, by its place from 0, given each one's highest concentration.
+
+        The stress grows with that concentration, so graphite's values would destroy silicon in one
+        discharge. Such a material does not crack unless it has values of its own.
+        """
+        if place and self.blend:
+            return self.blend[place - 1]
+        return replace(self, loss_rate_1_s=0.0) if rooms[place] > ALIKE * rooms[0] else self
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,7 @@ from ..types import Document
 from .calibration import ranges_by_key
 
 BAND = 0.95  # The share of the members that lies above a band's low edge, and below its high one.
+FLOOR_V = -0.25  # A band ends here. Real metal would hold the anode far higher.
 MEMBERS = 20  # that are drawn for a cell with no ensemble
 
 # The 90 % ranges of a cell that states none. docs/evidence/plating.md has their grounds.

@@ -67,9 +67,8 @@ def _of_materials(
         )
         yield Intercalation(particle, kinetics, labels[declared], stays_full)
         if loss:
-            values = {
-                key.name: float(getattr(loss.of(declared), key.name)) for key in keys_of(Cracking)
-            }
+            own = loss.of(declared, [m.max_concentration_mol_m3 for m in electrode.materials])
+            values = {key.name: float(getattr(own, key.name)) for key in keys_of(Cracking)}
             # A size has its share of the material's volume, and so of its loss.
             values["loss_rate_1_s"] *= (
                 material.active_fraction / electrode.materials[declared].active_fraction

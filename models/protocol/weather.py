@@ -95,6 +95,18 @@ def outside(thermal: Thermal) -> dict[str, Any]:
     return {"ambient_C": thermal.ambient_C, "plate_C": thermal.plate_C, **touched}
 
 
+def outside_range(thermal: Thermal, start: float, end: float) -> list[float]:
+    """The least and the most of the temperatures outside, between two times of a run."""
+    seen: list[float] = []
+    for value in outside(thermal).values():
+        if isinstance(value, tuple):
+            seen += [celsius for time, celsius in value if start < time < end]
+            seen += [_value(value, start, True), _value(value, end, end == start)]
+        elif value is not None:
+            seen.append(value)
+    return [min(seen), max(seen)]
+
+
 def _passed(points: Points, time: float, after: bool) -> int:
     if after:
         return bisect_right(points, (time + NEAR_S, math.inf))

@@ -205,10 +205,14 @@ def _wear_warnings(cell: Cell) -> Iterator[Notice]:
         yield _no_effect("degradation", "without a table such as [degradation.sei]")
     for side in ("negative", "positive"):
         if (loss := getattr(wear, side)) and getattr(cell, side).blend and not loss.blend:
-            words = (
-                f"every material of the {side} electrode cracks by the same values; give the "
-                f"others their own in degradation.{side}.blend"
-            )
+            rooms = [m.max_concentration_mol_m3 for m in getattr(cell, side).materials]
+            words = f"every material of the {side} electrode cracks by the same values"
+            if any(loss.of(place, rooms) != loss for place in range(len(rooms))):
+                words = (
+                    f"the {side} electrode's values would destroy a material such as silicon at "
+                    "once, so that does not crack, and the wear is understated"
+                )
+            words += f"; give each further material its own in degradation.{side}.blend"
             yield Notice(words, "default_used", key=f"degradation.{side}.blend")
 
 

@@ -131,7 +131,7 @@ def fit(
     def progress(mV: float, values: dict[str, float]) -> None:
         # With these, a fit that is interrupted can start again where it was.
         point = ", ".join(f"{key} = {value:.5g}" for key, value in values.items())
-        say(f"{mV:.2f} mV RMS at {point}", error=True)
+        say(f"weighted misfit {mV:.2f} mV at {point}", error=True)
 
     result = run_plan(declared, plan, folder, overwrite, progress, world())
     say_results(result.summary, as_json, say_fit, f"Results: {folder}")

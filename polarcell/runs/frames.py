@@ -12,7 +12,7 @@ import numpy as np
 from ..case.declaration import Case
 from ..case.tables import MAX_FRAMES
 from ..models.errors import InputError, Notice, SolverError
-from ..models.signals import Sample, Saved, StepEnd
+from ..models.signals import INDEX, Sample, Saved, StepEnd
 from ..models.types import Comm
 from ..postprocess.paraview import hdf5
 from ..postprocess.paraview.writers import ElectrodeWriter, ThermalWriter, WindingWriter
@@ -28,10 +28,12 @@ from ..solvers.electrochemistry.profiles import (
 from .runner import Runner
 
 # Unless the case sets a period, it is this for the first hour, and then doubles with the time.
+# Under load, that time leaves out the rests, and the cycles that get no frames.
 FIRST_PERIOD_S = 60.0
 FIRST_SPAN_S = 3600.0
 # The electrodes' frames are tiny, and cost far less when their room in the file is made at once.
 BATCH = 500
+NO_CURRENT_A, _CURRENT = 1e-9, INDEX["current"]
 _TOO_MANY = Notice(
     f"the run has passed {MAX_FRAMES:,} frames; raise output.field_period_s",
     "too_many_frames",
@@ -55,19 +57,22 @@ class Frames:
             sink if runner.case.output.fields else None,
         )
         self._period, self._count, self._last = runner.case.output.field_period_s, 0, -1.0
-        self._passed, self._is_kept = -1.0, True  # Of cycles that get none.
+        self._passed, self._is_kept = -1.0, True  # No frame is due up to this time.
+        self._idle_s, self._is_idle = 0.0, False
 
     def state(self) -> Saved:
         """What a resumed run needs."""
-        return {"count": self._count, "last": self._last, "passed": self._passed}
+        return {
+            "count": self._count,
+            "last": self._last,
+            "passed": self._passed,
+            "idle_s": self._idle_s,
+        }
 
     def restore(self, saved: Saved) -> None:
         """Go on from a `state`."""
-        self._count, self._last, self._passed = (
-            saved["count"],
-            saved["last"],
-            saved.get("passed", -1.0),
-        )
+        self._count, self._last = saved["count"], saved["last"]
+        self._passed, self._idle_s = saved.get("passed", -1.0), saved.get("idle_s", 0.0)
 
     def see(self, event: Sample | StepEnd) -> None:
         """Take the frames that the simulation has just passed."""
@@ -78,12 +83,13 @@ class Frames:
             if (is_long and self._is_kept) or event.reason == "stopped":
                 self.finish()
             return
-        self._is_kept = event.kept
-        if not event.kept:
-            self._passed = event.start + event.time
-            return
-        while (time := self._next()) <= event.start + event.time:
+        now, self._is_kept = event.start + event.time, event.kept
+        self._is_idle = not event.kept or abs(event.signals.item(_CURRENT)) < NO_CURRENT_A
+        while event.kept and (time := self._next()) <= now:
             self._take(time, *self._simulation.split.interpolate(time - event.start, event.order))
+        if self._is_idle and self._passed >= 0:
+            self._idle_s += now - self._passed
+        self._passed = now
 
     def finish(self) -> None:
         """Take a frame of the newest state."""
@@ -92,7 +98,8 @@ class Frames:
             self._take(time, simulation.split.states[0], simulation.split.fields[0])
 
     def _period_at(self, time: float) -> float:
-        doublings = math.floor(math.log2(max(2 * time / FIRST_SPAN_S, 1)))
+        age = time if self._is_idle else time - self._idle_s
+        doublings = math.floor(math.log2(max(2 * age / FIRST_SPAN_S, 1)))
         return self._period or FIRST_PERIOD_S * 2**doublings
 
     def _next(self) -> float:

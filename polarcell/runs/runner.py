@@ -17,7 +17,7 @@ from ..models.errors import InputError, Notice, SolverError
 from ..models.heat.surroundings import Thermal
 from ..models.protocol.checkups import with_checkups
 from ..models.protocol.steps import Repeat, Step, count_steps, distinct_steps
-from ..models.protocol.weather import Weather, outside
+from ..models.protocol.weather import Weather, outside, outside_range
 from ..models.signals import INDEX, Sample, Saved, StepEnd
 from ..models.types import Comm, Document
 from ..postprocess.run.columns import ColumnMaker, Columns
@@ -80,6 +80,7 @@ class Runner:
         if self._start:
             self._go_on_from(self._start)
         self._changing: list[str] = []
+        self._left_behind: Saved = {"since_s": 0.0, "celsius": []}  # Of earlier surroundings.
         self._note_tables(thermal, [*distinct_steps(protocol)])
         self._first = self.simulation.split.signals.copy()
         self._inventory = self.simulation.model.inventory(self.simulation.newest)
@@ -110,6 +111,7 @@ class Runner:
         """Make these the next steps, in these surroundings."""
         before, simulation = self.simulation.thermal, self.simulation
         if thermal is not before:
+            self._left_behind = {"since_s": simulation.start, "celsius": self._outside_range()}
             old = outside(before)
             self._changing += [
                 key
@@ -213,6 +215,7 @@ class Runner:
             "simulation": self.simulation.state(),
             "recorder": self.recorder.state(),
             "load_history": self.risk.state(),
+            "earlier_surroundings": self._left_behind,
         }
 
     def restore(self, saved: Saved, fields: np.ndarray, version: int = CHECKPOINT_VERSION) -> None:
@@ -225,6 +228,7 @@ class Runner:
             self.simulation.restore(saved["simulation"])
             self.recorder.restore(saved["recorder"])
             self.risk.restore(saved.get("load_history"))
+            self._left_behind = saved.get("earlier_surroundings", self._left_behind)
         except (KeyError, ValueError) as error:
             raise InputError(
                 f"the checkpoint is not of this case ({error}); start again with --overwrite"
@@ -287,12 +291,20 @@ class Runner:
             )
             self.warnings.append(Notice(words, "no_effect", key="thermal.initial_C"))
 
+    def _outside_range(self) -> list[float]:
+        """The least and the most of the temperatures outside that the run has met."""
+        simulation, (since, seen) = self.simulation, self._left_behind.values()
+        if (now := simulation.start + simulation.time) > since:
+            seen = [*seen, *outside_range(simulation.thermal, since, now)]
+        return [min(seen), max(seen)] if seen else []
+
     def _surroundings(self) -> Document:
         thermal = self.case.thermal
         patches = [patch.name for patch in thermal.patches if thermal.model != "isothermal"]
-        low, high = min(thermal.outside_C), max(thermal.outside_C)
+        seen = self._outside_range()
         facts: Document = {"patches": patches, "changing": self._changing}
-        facts["outside_celsius"] = [low, high] if low < high else []
+        if thermal.model != "isothermal" or self._changing:
+            facts["outside_celsius"] = [] if {*seen} == {thermal.first_ambient_C} else seen
         return {key: value for key, value in facts.items() if value}
 
     def _wear(self) -> Document:

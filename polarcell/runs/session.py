@@ -1,5 +1,6 @@
 """`polarcell.Session`: a cell that is stepped from the user's own controller."""
 
+import warnings
 import weakref
 from copy import deepcopy
 from dataclasses import replace
@@ -58,11 +59,18 @@ class Session:
         """The cell as it is now, under the names of a result's columns."""
         return self._run.last_row()
 
+    @property
+    def ended_by(self) -> str | None:
+        """Why the last step ended: by "time", or a kind of limit; or it was "skipped"."""
+        ends = self._run.runner.recorder.findings.found["steps"]
+        return ends[-1]["ended_by"] if ends else None
+
     def step(self, text: str | Step, thermal: DocumentView | None = None) -> dict[str, float]:
         """Run one more step, such as "Charge at 2 A for 1 s", and return its last row.
 
         Args:
-            text: The step. One whose limit is already passed is skipped.
+            text: The step. One that would pass its limit at once is skipped, with a warning, and
+                the row is then that from before it.
             thermal: New surroundings from this step on, by their keys in `[thermal]`, such as
                 `{"ambient_C": -20, "patches.ribbon.temperature_C": 5}`.
 
@@ -85,6 +93,12 @@ class Session:
         self._steps += distinct_steps(protocol)
         runner.go_on(self._steps[-1:], room)
         self._solve()
+        if self.ended_by == "skipped" and self._comm.rank == 0:
+            words = (
+                "a step was skipped, since it would pass its limit at once, so its row is that "
+                "from before it; see Session.ended_by"
+            )
+            warnings.warn(words, RuntimeWarning, stacklevel=2)
         return self.row
 
     def result(self) -> Result:
@@ -150,7 +164,7 @@ class Session:
 
 
 def _changed(
-    thermal: Thermal, changes: DocumentView | None, base_dir: Path, warnings: list[str]
+    thermal: Thermal, changes: DocumentView | None, base_dir: Path, notes: list[str]
 ) -> Thermal:
     """Other keys would need another mesh, or another model."""
     if not changes:
@@ -164,6 +178,8 @@ def _changed(
                 f"thermal.{key} cannot change in a session; these can: {', '.join(_OWN)}, and "
                 f"patches.NAME.{', '.join(_OF_PATCH)}"
             )
+        if names[0] == "patches" and not thermal.patches:
+            raise InputError(f"thermal.{key}: the case has no patches")
         if thermal.model == "isothermal" and key != "ambient_C":
             raise InputError(f"thermal.{key} has no effect in an isothermal run")
-    return with_files_read(replace_values(thermal, changes, "thermal"), base_dir, warnings.append)
+    return with_files_read(replace_values(thermal, changes, "thermal"), base_dir, notes.append)

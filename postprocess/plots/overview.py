@@ -12,7 +12,7 @@ from ...models.errors import InputError
 from ..report.data import TIME
 from ..report.figures import curves_of, shown_of, single_cycles
 from ..run.result import Result, SweepResult
-from .series import Gallery, line, over_time, temperatures
+from .series import Gallery, line, over_time, plating_line, temperatures
 from .style import GREY, chart, label, sheet, time_axis
 from .wear import life
 
@@ -68,6 +68,8 @@ def plot_columns(result: Result | SweepResult, names: Sequence[str]) -> Figure:
             for curve, run in runs:
                 if name in run.columns:
                     line(ax, run[TIME] / unit, run[name], color=curve.color, label=curve.name)
+            if name.endswith("anode_potential_volt") and runs:
+                plating_line(ax)
     return figure
 
 

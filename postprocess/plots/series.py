@@ -154,9 +154,13 @@ def over_time(gallery: Gallery, curves: Sequence[Curve]) -> None:
 
 
 def temperatures(
-    gallery: Gallery, rows: Columns, summary: Summary, even_if_constant: bool = False
+    gallery: Gallery,
+    rows: Columns,
+    summary: Summary,
+    part: str = "",
+    even_if_constant: bool = False,
 ) -> None:
-    """One run's temperatures."""
+    """One run's temperatures, throughout or in the `part` that is named."""
     unit, x = time_axis(rows[TIME][-1])
     time, model = rows[TIME] / unit, summary.get("thermal_model", "3d")
     outside = {
@@ -165,7 +169,9 @@ def temperatures(
         if name.startswith(("ambient_", "plate_", "patch_")) and name.endswith("_celsius")
     }
     if model != "isothermal" or outside or even_if_constant:
-        with gallery.chart("temperature", "Temperature", x, "Temperature (°C)") as ax:
+        chart_name = "temperature_of_part" if part else "temperature"
+        title = f"Temperature: {part}" if part else "Temperature"
+        with gallery.chart(chart_name, title, x, "Temperature (°C)") as ax:
             places = {"core": RED, "mean": INK, "surface": BLUE} if model == "3d" else {"mean": INK}
             for place, color in places.items():
                 line(ax, time, rows[f"{place}_temperature_celsius"], color=color, label=place)

@@ -34,13 +34,12 @@ def unrolled(gallery: Gallery, folder: Path, curve: Curve, suffix: str = "") -> 
     times, _, fields = read_zones(folder, list(_MAPS), "winding.h5")
     along = winding["length_m"] * np.array(winding["edges"])
     up = np.linspace(0, 1e3 * winding["height_m"], winding["rows"] + 1)
+    # Of the frames on either side of that time, one may be of a rest.
+    before = max(int(times.searchsorted(lowest["time_s"])) - 1, 0)
+    nearest = before + int(fields[ANODE][before : before + 2].min(axis=1).argmin())
     for name, frames in fields.items():
         title, unit, scale, colours, least = _MAPS[name]
-        frame = (
-            frames.max(axis=1).argmax()
-            if name == PLATED
-            else abs(times - lowest["time_s"]).argmin()
-        )
+        frame = int(frames.max(axis=1).argmax()) if name == PLATED else nearest
         frame = -1 if name.startswith("negative_") else frame
         values = scale * frames[frame].reshape(-1, winding["rows"]).T
         if name != ANODE and np.ptp(values) < 1e-6:

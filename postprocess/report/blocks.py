@@ -13,7 +13,7 @@ type Block = str | Table  # A string is one line, and an empty one is a gap.
 
 
 class Answer(NamedTuple):
-    """A few words that answer a question, and the sentences behind them."""
+    """A few words that answer a question, and the sentences behind them, a paragraph a line."""
 
     headline: str
     detail: str = ""

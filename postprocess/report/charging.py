@@ -102,12 +102,13 @@ def bms_page(rows: Rows, facts: DocumentView) -> Page:
     if facts["pulse_s"]:
         how += f" A pulse needs {duration(facts['rest_s'])} without charge before and after it."
     seen = (
-        f"They began within the table, most with self-heating, and reached "
+        "Each took its current from the table, and kept the limits. They began within the table, "
+        "most with self-heating, and reached "
         f"{number(checks['max_temperature_celsius'])} °C."
     )
     answers = {
         "How is it read?": Answer("Interpolate linearly in SOC and temperature", how),
-        "How was it checked?": Answer(f"{counted(checks['charges'], 'charge')} obeyed it", seen),
+        "How was it checked?": Answer(f"By {counted(checks['charges'], 'simulated charge')}", seen),
     }
     page = _page("BMS table", rows, "continuous entries", facts, answers)
     return replace(page, leading=bms_blocks(rows, facts["margin_mV"]))

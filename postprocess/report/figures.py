@@ -74,7 +74,7 @@ def draw(result: Result | SweepResult, folder: Path, stages: bool) -> tuple[Gall
         for index, (curve, _, path) in enumerate(detailed, 1):
             plot_winding.unrolled(gallery, path, curve, f"_{index}" if curve.name else "")
     gallery.section(f"Polarization{of}")
-    _polarization(gallery, runs, detailed, stages)
+    _polarization(gallery, curves, runs, detailed, stages)
     gallery.section(f"Materials{of}")
     for index, (curve, run, _) in enumerate(detailed, 1):
         rows, steps = _close_up(run, curve.rows)
@@ -87,7 +87,7 @@ def draw(result: Result | SweepResult, folder: Path, stages: bool) -> tuple[Gall
             plot_profiles.ionic_current(gallery, _spans(runs))
     gallery.section(f"Heat{of}")
     if isinstance(result, Result):
-        plot_series.temperatures(gallery, curves[-1].rows, curves[-1].summary)
+        plot_series.temperatures(gallery, curves[-1].rows, curves[-1].summary, curves[-1].name)
         plot_series.heat_made(gallery, *_close_up(result, runs[0][0].rows))
     with _unless_damaged("thermal.h5", problems):
         for index, (curve, _, path) in enumerate(detailed, 1):
@@ -138,7 +138,9 @@ def single_cycles(runs: Sequence[tuple[Curve, Result]]) -> list[Curve]:
     return curves
 
 
-def _polarization(gallery: Gallery, runs: Runs, detailed: Runs, stages: bool) -> None:
+def _polarization(
+    gallery: Gallery, curves: Sequence[Curve], runs: Runs, detailed: Runs, stages: bool
+) -> None:
     charges = [
         curve._replace(rows=rows)
         for curve, run, _ in runs
@@ -148,7 +150,7 @@ def _polarization(gallery: Gallery, runs: Runs, detailed: Runs, stages: bool) ->
     ]
     if charges:
         plot_polarization.charge_curves(gallery, charges)
-    elif moved := [c for c, *_ in runs if c.rows["current_ampere"].any()]:
+    elif moved := [c for c in curves if c.rows["current_ampere"].any()]:
         plot_polarization.voltage_curves(gallery, moved)
     for index, (curve, run, _) in enumerate(detailed, 1):
         rows, steps = _close_up(run, curve.rows)
@@ -184,10 +186,13 @@ def _to_lowest(runs: Runs) -> list[Span]:
     """Of each run that charges, the stretch from that charge's start to its lowest anode."""
     spans = []
     for curve, _, folder in runs:
-        rows = curve.rows
-        if (charging := rows["current_ampere"] > 0).any() and (sandwich := read_sandwich(folder)):
+        rows, steps = curve.rows, curve.summary.get("steps", [])
+        own = ~np.isin(rows["step_count"], [step["step"] for step in steps if "checkup" in step])
+        charging = own & (rows["current_ampere"] > 0)
+        if charging.any() and (sandwich := read_sandwich(folder)):
             end = int(np.where(charging, rows["anode_potential_volt"], np.inf).argmin())
             start = end - furthest(-rows["soc"][end::-1])
+            start += int(charging[start:].argmax())
             times = rows[TIME].item(start), rows[TIME].item(end)
             spans.append(Span(curve.name, curve.color, sandwich, *times, False))
     return spans

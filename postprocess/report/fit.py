@@ -45,7 +45,7 @@ def write_fit_page(summary: DocumentView, facts: DocumentView, folder: Path) -> 
     """That page, with the pictures that are in the folder."""
     page, records, anode = fit_page(summary, facts), summary["records"], summary["anode"]
     pictures = [
-        Picture(folder / f"record-{place}.png", record["record"], "", False)
+        Picture(folder / f"record-{place}.png", record["record"], "", True)
         for place, record in enumerate(records[:MAX_PICTURES], 1)
     ]
     ranges = [Picture(folder / "anode.png", "The anode", "", False)] if anode["charges"] else []

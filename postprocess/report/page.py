@@ -75,11 +75,13 @@ def _facts(result: Result | SweepResult) -> list[str]:
     if "cell" not in summary:
         return []
     zones, winding = math.prod(summary["zones"]), summary.get("winding")
+    earlier = summary.get("started_from")
     changes = " at first" if "ambient_C" in summary.get("changing", ()) else ""
     return [
         summary["cell"],
         f"{summary['nominal_capacity_ah']:g} Ah",
         f"{number(summary['ambient_celsius'])} °C ambient{changes}",
+        *([f"going on from {earlier['title'] or 'another run'}"] if earlier else []),
         *(f"patch: {name}" for name in summary.get("patches", ())),
         HEAT_MODELS[summary["thermal_model"]],
         *([counted(summary["thermal_nodes"], "node")] if summary["thermal_model"] == "3d" else []),

@@ -103,6 +103,7 @@ def main_load(result: Result) -> Load | None:
     main = main or steps[first["step"] - 1 if first else (passed > 0.9 * passed.max()).argmax()]
     sign = 1 if main["charge_ah"] > 0 else -1
     whole = _whole_load(steps, main["step"] - 1, sign, result.summary["initial_soc"])
+    whole = [step for step in whole if ("checkup" in step) == ("checkup" in main)]
     loaded = [step for step in whole if sign * step["charge_ah"] > 0]
     step = next((step for step in loaded if step["ended_by"] not in SET_ENDS), loaded[-1])
     if first and first["step"] == whole[0]["step"] == step["step"]:
@@ -213,8 +214,13 @@ def risk_answer(risk: DocumentView, detail: str = "", count: str = "") -> Answer
     """An answer on plating, with its band and its evidence after any `detail`."""
     headline, tone = RISKS[risk["answer"]]
     low, _, high = risk["anode_mV"]
-    band = "" if low is None else f"The band of its lowest is {band_text(low, high)} mV."
-    return Answer(headline + count, " ".join(filter(None, [detail, band, risk["evidence"]])), tone)
+    band = (
+        ""
+        if low is None
+        else f"Over the ensemble, the lowest anode potential is {band_text(low, high)} mV."
+    )
+    sureness = f"{band} {risk['evidence']}".strip()
+    return Answer(headline + count, f"{detail}\n{sureness}".strip(), tone)
 
 
 def _metal(summary: Summary) -> str:
@@ -299,10 +305,12 @@ def _warmth(summary: Summary, spot: float | None) -> Answer:
     if model == "lumped":
         detail = f"The cell, taken as one temperature, peaked at {number(mean)} °C"
     if (ambient := summary.get("ambient_celsius")) is not None:
-        outside = " to ".join(map(number, summary.get("outside_celsius", [ambient])))
+        outside = " to ".join(dict.fromkeys(map(number, summary.get("outside_celsius", [ambient]))))
         detail += f", in surroundings at {outside} °C"
         if any("ambient_celsius" in with_limits(step) for step in summary.get("steps", [])):
             detail += " except where a step sets its own"
+    if "checkups" in summary:
+        detail += ". That includes its check-ups; cycles.csv has each cycle’s own peak"
     if step := next((s for s in summary.get("steps", []) if s["ended_by"] == "temperature"), None):
         detail += f". Step {step['step']} reached its temperature in {duration(step['duration_s'])}"
     if spot is not None and round(spot, 1) > round(hottest, 1):

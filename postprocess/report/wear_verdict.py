@@ -12,6 +12,7 @@ SINKS = {
     "negative_trapped_lithium_ah": "lost negative material",
     "positive_trapped_lithium_ah": "lost positive material",
 }
+_LOST, MOSTLY = "_material_lost_percent", 25.0  # A material of a blend is named beyond this.
 _MODES = {
     "lli_percent": "its lithium",
     "lam_ne_percent": "its negative material",
@@ -52,6 +53,11 @@ def _causes(wear: DocumentView) -> Sequence[str]:
     parts, most = [f"It has lost {listed(lost)}"] if lost else [], max(wear[key] for key in SINKS)
     if sinks := sorted((key for key in SINKS if wear[key] > 1e-3 * most), key=lambda k: -wear[k]):
         parts.append(f"The run put {listed([f'{charge(wear[k])} in {SINKS[k]}' for k in sinks])}")
+    parts += [
+        f"{key.removesuffix(_LOST).replace('_', ' ').capitalize()} is {number(percent)} % gone"
+        for key, percent in wear.items()
+        if key.endswith(_LOST) and key.count("_") > 3 and percent > MOSTLY
+    ]
     first, mean, least = (wear[f"{k}negative_porosity"] for k in ("first_", "", "least_"))
     if least < first - 1e-3:
         words = (

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 
+from ...models.cell.uncertainty import FLOOR_V
 from ...models.types import DocumentView
 
 NONE = "–"
@@ -167,8 +168,10 @@ def swept_values(row: DocumentView) -> dict[str, object]:
 
 
 def band_text(low: float | None, high: float | None) -> str:
-    """A band in millivolts, without the unit."""
-    return NONE if low is None else f"{number(low, 0)} to {number(high, 0)}"
+    """A band in millivolts, without the unit. One that has been cut off says so."""
+    if low is None:
+        return NONE
+    return f"{'≤ ' if abs(low - 1e3 * FLOOR_V) < 0.5 else ''}{number(low, 0)} to {number(high, 0)}"
 
 
 def span(values: Sequence[float]) -> str:

@@ -162,9 +162,9 @@ def outside(cell: Cell, band: Band) -> Iterator[str]:
         or (far := celsius.max()) > most + HEATED_K
     ):
         known = f"{span([least, most])} °C"
-        yield f"a charge at {number(far, 0)} °C is outside the {known} that this can vouch for"
+        yield f"a charge at {number(far, 0)} °C is outside the {known} in which the band is trusted"
     if rate > 1.01 * fastest:
-        yield f"a charge at {rate:.3g}C is beyond the {fastest:.2g}C that this can vouch for"
+        yield f"a charge at {rate:.3g}C is beyond the {fastest:.2g}C at which the band is trusted"
 
 
 def checked_against(basis: Basis) -> str:

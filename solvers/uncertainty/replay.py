@@ -11,7 +11,7 @@ from contextlib import closing
 import numpy as np
 
 from ...models.cell.declaration import Cell
-from ...models.cell.uncertainty import BAND, Band, left_out
+from ...models.cell.uncertainty import BAND, FLOOR_V, Band, left_out
 from ...models.numerics import Numerics
 from ...models.types import Comm
 from ...runtime.collective import on_all
@@ -19,7 +19,6 @@ from ...runtime.jobs import answer_others
 from .follower import Follower, coarse
 from .history import LoadHistory, Point
 
-FLOOR_V = -0.25  # A band ends here. Real metal would hold the anode far higher.
 NARROW_V = 0.02  # A band that those few leave this near to 0 V is found again from all.
 LONG = 400  # points to follow, beyond which the members are ranked on a few
 PROBE = 100  # points in each stretch that ranks them

@@ -119,7 +119,7 @@ def test_a_sweep_gives_its_stop_and_warnings_as_data(tmp_path):
 @pytest.mark.parametrize("sweep", [{}, {"soc": [0.3, 0.6]}])
 @pytest.mark.parametrize("folder", [False, True])
 def test_progress_is_told_with_or_without_a_folder(tmp_path, monkeypatch, sweep, folder):
-    monkeypatch.setattr("polarcell.runs.single.FLUSH_S", 0)
+    monkeypatch.setattr(f"polarcell.runs.{'single' if folder else 'runner'}.FLUSH_S", 0)
     shares, out = [], tmp_path if folder else None
     charge = case("Charge at 1C for 1 minute", sweep=sweep)
     polarcell.run(charge, out, report=False, progress=shares.append)

@@ -55,6 +55,7 @@ def test_going_on_is_the_unbroken_run(kind, tmp_path):
         session.step(FIRST[1])
         twin = session.copy()
         session.step("Discharge at 3C for 30 seconds")
+    assert [end["text"] for end in twin.result().summary["steps"]] == FIRST
     rows = [twin.step(text) for text in THEN]
     assert_same_rows(whole, twin.result(), 1e-7)
     assert rows[-1] == pytest.approx({k: v[-1] for k, v in whole.columns.items()}, nan_ok=True)
@@ -146,6 +147,7 @@ def test_a_step_changes_the_surroundings_as_a_table_would():
     session = session.copy()
     session.step(steps[2], {"patches.ribbon.temperature_C": -30})
     whole, stepped = solve(steps, thermal=jumps, **tables), session.result()
+    assert stepped.summary["outside_celsius"] == whole.summary["outside_celsius"] == [-30, 20]
     assert stepped.columns.keys() == whole.columns.keys()
     later = np.diff(whole["test_time_second"], prepend=0) > 0
     for name, values in whole.columns.items():
@@ -159,7 +161,10 @@ def test_a_session_outlives_bad_input_and_ends_at_a_cutoff():
     for step, thermal in (("Charge fast", None), (THEN, None), (THEN[1], {"model": "3d"})):
         with pytest.raises(InputError):
             session.step(step, thermal)
-    assert session.step("Charge at 1C until 3 V") == row == session.row
+    assert session.ended_by == "time"
+    with pytest.warns(RuntimeWarning, match="skipped"):
+        assert session.step("Charge at 1C until 3 V") == row == session.row
+    assert session.ended_by == "skipped"
     with pytest.raises(SolverError, match="cut-off"):
         session.step("Discharge at 2C for 2 hours")
     with pytest.raises(SolverError, match="the session has ended"):

@@ -150,3 +150,16 @@ def test_a_jump_may_follow_a_step_that_a_limit_ended():
     result = solve(["Discharge at 1C until 3.5 V", "Rest for 20 minutes"], thermal=room)
     assert 0 < result.summary["steps"][0]["duration_s"] < 900
     assert result["mean_temperature_celsius"][-1] == pytest.approx(-10)
+
+
+def test_the_summary_has_only_the_weather_that_the_run_met():
+    room = {"ambient_C": [[0, 10], [300, 10], [900, -20], [9000, -40]]}
+    assert solve("Rest for 10 minutes", thermal=room).summary["outside_celsius"] == [-5, 10]
+    assert "outside_celsius" not in solve("Rest for 1 minute", thermal=room).summary
+
+
+def test_a_charge_after_a_night_has_a_frame_each_minute():
+    times = solve(["Rest for 12 hours", "Charge at C/2 for 10 minutes"]).fields()[
+        "test_time_second"
+    ]
+    assert times[-11:].tolist() == list(range(43200, 43801, 60)) and times.size < 200

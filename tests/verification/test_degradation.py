@@ -177,3 +177,11 @@ def test_aging_fit_finds_the_modes_in_simulated_checkups():
     for mode in ("lli_percent", "lam_ne_percent", "lam_pe_percent"):
         assert result.cycles[mode][-1] > 3
         assert getattr(found.curves[-1], mode) == pytest.approx(result.cycles[mode][-1], abs=1)
+
+
+def test_silicon_does_not_crack_by_the_values_of_graphite():
+    result = solve("Discharge at C/5 until 2.6 V", 0.3, cell="lgm50-silicon", degradation=True)
+    wear = result.summary["wear"]
+    assert wear["negative_material_2_material_lost_percent"] == pytest.approx(0, abs=1e-9)
+    assert wear["negative_material_1_material_lost_percent"] > 0
+    assert any("does not crack" in warning for warning in result.warnings)
