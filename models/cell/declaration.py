@@ -296,7 +296,7 @@ class Cell:
             object.__setattr__(self, "calibration", replace(self.calibration, _cell=self._bare()))
 
     @property
-    def is_as_calibrated(self) -> bool:
+    def _is_as_calibrated(self) -> bool:
         """Whether it still has the values that its calibration's records describe."""
         return self.calibration is None or self.calibration._cell == self._bare()
 

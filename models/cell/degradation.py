@@ -135,7 +135,7 @@ class Degradation:
     positive: PositiveLoss | None = None
     pores: bool = True
 
-    def check_blend(self, side: str, count: int) -> None:
+    def _check_blend(self, side: str, count: int) -> None:
         """Refuse values for another number of blended materials than the electrode has."""
         if (loss := getattr(self, side)) and len(loss.blend) not in (0, count):
             raise FieldError(

@@ -220,8 +220,3 @@ class Thermal:
         if isinstance(self.heater_W, Heaters):
             parts["heater_W"] = changed(self.heater_W, "heater_W.", *FACES)
         return changed(self, "", "ambient_C", "plate_C", "heater_W", **parts)
-
-    @property
-    def at_start(self) -> "Thermal":
-        """The surroundings when the run starts, which do not change."""
-        return self.with_timed(lambda _, timed: first_value(timed))

@@ -229,11 +229,6 @@ class Repeat:
         check_range(self, "times", "checkup_every", at_least=1)
 
     @property
-    def checkups(self) -> int:
-        """How many check-ups run at most."""
-        return 1 + self.times // self.checkup_every if self.checkup_every else 0
-
-    @property
     def limits(self) -> tuple[Until, ...]:
         """All that may end the repeat early. A case has read any text into limits."""
         assert not isinstance(self.until, str)
@@ -315,9 +310,8 @@ def least_duration(protocol: Sequence[Step | Repeat], period_s: float | None = N
 
 def count_steps(protocol: Sequence[Step | Repeat]) -> int:
     """How many steps run at most, without unrolling them."""
-    return sum(
-        1
-        if isinstance(s, Step)
-        else s.times * count_steps(s.steps) + s.checkups * count_steps(s.checkup)
-        for s in protocol
-    )
+    total = sum(isinstance(item, Step) for item in protocol)
+    for repeat in (item for item in protocol if isinstance(item, Repeat)):
+        checkups = 1 + repeat.times // repeat.checkup_every if repeat.checkup_every else 0
+        total += repeat.times * count_steps(repeat.steps) + checkups * count_steps(repeat.checkup)
+    return total

@@ -70,7 +70,7 @@ def basis_of(case: Case) -> Basis:
     fresh, filed = case._origin.fresh, case._origin.file.cell
     sources = frozenset(each.source for each in cell_ranges(fresh, case.uncertainty.ranges))
     same = (
-        filed.is_as_calibrated
+        filed._is_as_calibrated
         and replace(fresh, plating=filed.plating, degradation=filed.degradation) == filed
         and case.aging == Aging()
     )

@@ -113,7 +113,7 @@ def final_cell(
     cell = replace_values(cell, parameters, "parameters")
     if cell.degradation:
         for side in ("negative", "positive"):
-            cell.degradation.check_blend(side, len(getattr(cell, side).blend))
+            cell.degradation._check_blend(side, len(getattr(cell, side).blend))
     return cell
 
 

@@ -18,6 +18,7 @@ from ..models.cell.uncertainty import Band
 from ..models.errors import InputError, SolverError
 from ..models.heat.surroundings import FACES, Thermal
 from ..models.protocol.steps import Quantity, Step, count_steps, distinct_steps
+from ..models.protocol.weather import Weather
 from ..models.types import Comm, Document
 from ..postprocess.report.data import TIME
 from ..postprocess.report.display import Displayed
@@ -74,7 +75,7 @@ def stage_step(limited: Step, amperes: float, soc: float) -> Step:
     if isinstance(limited.ambient_C, float | int):
         text += f" at {limited.ambient_C:g} °C"
     if limited.heater_W is not None:
-        watts = limited.surroundings(Thermal()).at_start.heaters_W
+        watts = Weather(Thermal(), limited).after(0.0).heaters_W
         if np.count_nonzero(watts) <= 1:
             text += f" with a {max(watts):g} W heater on the {FACES[int(np.argmax(watts))]}"
     return replace(parse_step(text), ambient_C=limited.ambient_C, heater_W=limited.heater_W)
