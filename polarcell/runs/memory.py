@@ -104,7 +104,7 @@ class InMemory:
         parts = [none := self.runner.recorder.no_rows()]
         for rows, weather in self._pieces:
             if len(rows) < len(none):
-                outside = self.runner.outside(rows["test_time_second"], weather)
+                outside = self.runner.outside.columns(rows["test_time_second"], weather)
                 rows = without_waveform(rows) | outside | rows
             parts.append(rows)
         return {name: np.concatenate([part[name] for part in parts]) for name in none}

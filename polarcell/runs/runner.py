@@ -12,15 +12,13 @@ from ..case.published import published_summary
 from ..case.tables import MAX_ROWS
 from ..case.winding import strip_of
 from ..models.aging.health import Health
-from ..models.constants import ZERO_CELSIUS
 from ..models.errors import InputError, Notice, SolverError
 from ..models.heat.surroundings import Thermal
 from ..models.protocol.checkups import with_checkups
 from ..models.protocol.steps import Repeat, Step, count_steps, distinct_steps
-from ..models.protocol.weather import Weather, outside, outside_range
 from ..models.signals import INDEX, Sample, Saved, StepEnd
 from ..models.types import Comm, Document
-from ..postprocess.run.columns import ColumnMaker, Columns
+from ..postprocess.run.columns import ColumnMaker
 from ..postprocess.run.cycles import Cycles, wear_figures
 from ..postprocess.run.recorder import Recorder
 from ..postprocess.run.result import FORMAT_VERSION
@@ -32,17 +30,16 @@ from ..runtime.fenics import PETSc, dolfinx
 from ..runtime.jobs import answer_others
 from ..solvers.checkpoint import FORMAT_VERSION as CHECKPOINT_VERSION
 from ..solvers.heat.build import heat_model
-from ..solvers.heat.interface import STORED_J
 from ..solvers.old_checkpoints import from_format_1
 from ..solvers.simulation import Simulation
+from .outside import Outside
 from .risk import Risk
-from .start import Start
+from .start import Start, end_state
 
 type Progress = Callable[[float], None]
 
 FINISHED = Notice("the protocol finished", "finished")
 FLUSH_S = 0.25  # Wall time after which waiting rows are written, and progress is shown.
-_PLACES = [INDEX[f"{place}_temperature"] for place in ("mean", "core", "surface")]
 
 
 def open_runner(case: Case, comm: Comm, band: bool, start: Start | None = None) -> "Runner":
@@ -77,11 +74,9 @@ class Runner:
         )
         # The SOC at which the cell last began at rest, and the coulombs of the runs since then.
         self._origin = self._start["origin"] if self._start else [case.soc, 0.0]
-        if self._start:
-            self._go_on_from(self._start)
-        self._changing: list[str] = []
-        self._left_behind: Saved = {"since_s": 0.0, "celsius": []}  # Of earlier surroundings.
-        self._note_tables(thermal, [*distinct_steps(protocol)])
+        if start:
+            start.set_state(self.simulation, warn)
+        self.outside = Outside(thermal, distinct_steps(protocol))
         self._first = self.simulation.split.signals.copy()
         self._inventory = self.simulation.model.inventory(self.simulation.newest)
         waveforms = any(step.waveform for step in distinct_steps(case.protocol))
@@ -91,7 +86,7 @@ class Runner:
             self.simulation.gauge,
             waveforms,
             bool(strip),
-            lambda times: self.outside(times, self.simulation.weather),
+            lambda times: self.outside.columns(times, self.simulation.weather),
         )
         period = case.output.period_s
         repeats, cycles = any(isinstance(item, Repeat) for item in protocol), None
@@ -109,16 +104,8 @@ class Runner:
 
     def go_on(self, steps: Sequence[Step], thermal: Thermal) -> None:
         """Make these the next steps, in these surroundings."""
-        before, simulation = self.simulation.thermal, self.simulation
-        if thermal is not before:
-            self._left_behind = {"since_s": simulation.start, "celsius": self._outside_range()}
-            old = outside(before)
-            self._changing += [
-                key
-                for key, new in outside(thermal).items()
-                if new != old[key] and key not in self._changing
-            ]
-        self._note_tables(thermal, steps)
+        simulation = self.simulation
+        self.outside.expect(thermal, steps, simulation.start)
         self._columns.waveforms |= any(step.waveform for step in steps)
         self._protocol, self._earlier, simulation.thermal = tuple(steps), simulation.place, thermal
         self._steps = self._earlier + len(steps)
@@ -173,7 +160,7 @@ class Runner:
             *simulation.diagnostics.warnings(),
         ]
         lowest = findings["peaks"]["min_anode_potential_volt"]
-        wear = self._wear()
+        wear, now = self._wear(), simulation.start + simulation.time
         health = simulation.health if wear else None
         worn = 100 * (health.soh({}) - health.soh(simulation.reading)) if health else 0.0
         risk, remarks = self.risk.answer(lowest, stop_reason == FINISHED, worn)
@@ -193,11 +180,11 @@ class Runner:
             **({"started_from": self._start["facts"]} if self._start else {}),
             "thermal_model": self.case.thermal.model,
             "ambient_celsius": self.case.thermal.first_ambient_C,
-            **self._surroundings(),
+            **self.outside.summary(self.case.thermal.first_ambient_C, now),
             "thermal_nodes": self.heat.nodes,
             "zones": list(self.case.thermal.zone_counts),
             **self._winding(),
-            "duration_s": simulation.start + simulation.time,
+            "duration_s": now,
             "plating_risk": risk,
             **wear,
             **({} if self.case.output.cycles is None else {"keeps_some_cycles": True}),
@@ -215,7 +202,7 @@ class Runner:
             "simulation": self.simulation.state(),
             "recorder": self.recorder.state(),
             "load_history": self.risk.state(),
-            "earlier_surroundings": self._left_behind,
+            "outside": self.outside.state(),
         }
 
     def restore(self, saved: Saved, fields: np.ndarray, version: int = CHECKPOINT_VERSION) -> None:
@@ -228,7 +215,7 @@ class Runner:
             self.simulation.restore(saved["simulation"])
             self.recorder.restore(saved["recorder"])
             self.risk.restore(saved.get("load_history"))
-            self._left_behind = saved.get("earlier_surroundings", self._left_behind)
+            self.outside.restore(saved.get("outside") or self.outside.state())
         except (KeyError, ValueError) as error:
             raise InputError(
                 f"the checkpoint is not of this case ({error}); start again with --overwrite"
@@ -236,76 +223,11 @@ class Runner:
 
     def last_state(self) -> Saved:
         """What another run needs to go on from here. Collective."""
-        simulation, signals = self.simulation, self.simulation.split.signals
-        field, charge = None, signals.item(INDEX["charge"])
-        if self.heat.nodes:
-            pieces = self._comm.allgather(self.heat.to_file(simulation.split.fields[:1]))
-            field = np.hstack(pieces)
-        facts = {
-            "title": self.case.title,
-            "duration_s": simulation.start + simulation.time,
-            "soc": simulation.gauge(charge),
-            "mean_temperature_celsius": signals.item(_PLACES[0]) - ZERO_CELSIUS,
-        }
-        return {
-            "facts": facts,
-            "simulation": simulation.last_state(),
-            "field": field,
-            "kelvin": signals[_PLACES].tolist(),
-            "origin": [self._origin[0], self._origin[1] + charge],
+        soc, passed = self._origin
+        return end_state(self.simulation, self.case.title, self._comm) | {
+            "origin": [soc, passed + self.simulation.reading["charge"]],
             "load_history": self.risk.last_state(),
         }
-
-    def outside(self, times: np.ndarray, weather: Weather) -> Columns:
-        """The temperatures outside that change, at times of a step that has this weather."""
-        return weather.temperatures(self._changing, times - weather.start) if self._changing else {}
-
-    def _note_tables(self, thermal: Thermal, steps: Sequence[Step]) -> None:
-        rooms = (Weather(thermal, step) for step in (None, *steps))
-        self._changing = [*dict.fromkeys([*self._changing, *(k for r in rooms for k in r.tables)])]
-
-    def _go_on_from(self, saved: Saved) -> None:
-        """A cell that is held at a temperature takes that, and one with no field takes the mean."""
-        thermal, heat, kelvin = self.case.thermal, self.heat, saved["kelvin"]
-        is_held, has_field = thermal.model == "isothermal", saved["field"] is not None
-        field = heat.uniform(thermal.initial_K if is_held else kelvin[0])
-        try:
-            if has_field and heat.nodes:
-                field = heat.from_file([saved["field"]])[0]
-                if not np.allclose(heat.read(field)[:STORED_J], kelvin, rtol=1e-8, atol=0):
-                    raise ValueError("its temperatures were not found on this mesh")
-            self.simulation.go_on_from(saved["simulation"], field)
-        except ValueError as error:
-            raise InputError(
-                f"the earlier run's state does not fit this case: {error}. Keep its geometry, "
-                "the places of its patches, and its winding's segments"
-            ) from None
-        if (
-            not is_held
-            and thermal.initial_C is not None
-            and abs(thermal.initial_K - kelvin[0]) > 0.1
-        ):
-            words = (
-                "thermal.initial_C has no effect, since the earlier run left the cell at "
-                f"{kelvin[0] - ZERO_CELSIUS:.1f} °C"
-            )
-            self.warnings.append(Notice(words, "no_effect", key="thermal.initial_C"))
-
-    def _outside_range(self) -> list[float]:
-        """The least and the most of the temperatures outside that the run has met."""
-        simulation, (since, seen) = self.simulation, self._left_behind.values()
-        if (now := simulation.start + simulation.time) > since:
-            seen = [*seen, *outside_range(simulation.thermal, since, now)]
-        return [min(seen), max(seen)] if seen else []
-
-    def _surroundings(self) -> Document:
-        thermal = self.case.thermal
-        patches = [patch.name for patch in thermal.patches if thermal.model != "isothermal"]
-        seen = self._outside_range()
-        facts: Document = {"patches": patches, "changing": self._changing}
-        if thermal.model != "isothermal" or self._changing:
-            facts["outside_celsius"] = [] if {*seen} == {thermal.first_ambient_C} else seen
-        return {key: value for key, value in facts.items() if value}
 
     def _wear(self) -> Document:
         simulation, cell, cycles = self.simulation, self.case.cell, self.recorder.cycles

@@ -1,17 +1,23 @@
 """The state in which one run ended, as the start of another."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from ..case.declaration import Case
 from ..case.read import load_case
+from ..models.constants import ZERO_CELSIUS
 from ..models.errors import InputError, Notice
 from ..models.signals import Saved
-from ..models.types import DocumentView
+from ..models.types import Comm, DocumentView
 from ..postprocess.run.result import SUMMARY, Result, SweepResult, load
 from ..readers.declarations import to_data
 from ..readers.dotted import flatten, overlap
 from ..solvers.checkpoint import read_tree
+from ..solvers.heat.interface import STORED_J
+from ..solvers.simulation import Simulation
 
 FIRST_STATE, LAST_STATE = "first_state.npz", "last_state.npz"
 _MESH = "negative_cells", "separator_cells", "positive_cells", "degree", "particle_modes"
@@ -46,6 +52,44 @@ class Start:
             note = Notice(words, "no_effect", key="soc")
             vars(adopted).update(warnings=(*adopted.warnings, note))
         return adopted
+
+    def set_state(self, simulation: Simulation, warn: Callable[[str], None]) -> None:
+        """A cell that is held at a temperature takes that, and one with no field takes the mean."""
+        thermal, heat, kelvin = simulation.thermal, simulation.split.heat, self.state["kelvin"]
+        is_held = thermal.model == "isothermal"
+        field = heat.uniform(thermal.initial_K if is_held else kelvin[0])
+        try:
+            if self.state["field"] is not None and heat.nodes:
+                field = heat.from_file([self.state["field"]])[0]
+                if not np.allclose(heat.read(field)[:STORED_J], kelvin, rtol=1e-8, atol=0):
+                    raise ValueError("its temperatures were not found on this mesh")
+            simulation.go_on_from(self.state["simulation"], field)
+        except ValueError as error:
+            raise InputError(
+                f"the earlier run's state does not fit this case: {error}. Keep its geometry, "
+                "the places of its patches, and its winding's segments"
+            ) from None
+        if thermal.initial_C is not None and abs(thermal.initial_K - kelvin[0]) > 0.1:
+            words = (
+                "thermal.initial_C has no effect, since the earlier run left the cell at "
+                f"{kelvin[0] - ZERO_CELSIUS:.1f} °C"
+            )
+            warn(Notice(words, "no_effect", key="thermal.initial_C"))
+
+
+def end_state(simulation: Simulation, title: str, comm: Comm) -> Saved:
+    """What `Start.set_state` needs, and the facts that a later summary gives of it. Collective."""
+    heat, reading, field = simulation.split.heat, simulation.reading, None
+    if heat.nodes:
+        field = np.hstack(comm.allgather(heat.to_file(simulation.split.fields[:1])))
+    kelvin = [reading[f"{place}_temperature"] for place in ("mean", "core", "surface")]
+    facts = {
+        "title": title,
+        "duration_s": simulation.start + simulation.time,
+        "soc": simulation.gauge(reading["charge"]),
+        "mean_temperature_celsius": kelvin[0] - ZERO_CELSIUS,
+    }
+    return {"facts": facts, "simulation": simulation.last_state(), "field": field, "kelvin": kelvin}
 
 
 def can_go_on(stop: DocumentView) -> bool:
