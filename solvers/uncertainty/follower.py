@@ -105,11 +105,14 @@ class Follower:
     def allowed(self, point: Point, floor: float) -> float | None:
         """The point's current, or as much of it as keeps the anode at `floor`; None if unsolved."""
         demand, split = Demand("A", point.current, min_anode=floor), self._split
+        weights = self._model.weights.copy()
         if not point.order:
             state = self._switched(point, demand)
-            return None if state is None else state.item(_CURRENT)
-        trial = split.attempt(point.time, min(int(point.order), len(split.times)), demand, True)
-        return None if trial is None else trial.state.item(_CURRENT)
+        else:
+            trial = split.attempt(point.time, min(int(point.order), len(split.times)), demand, True)
+            state = None if trial is None else trial.state
+        self._model.weights[:] = weights  # A resumed run follows the same points with no trials.
+        return None if state is None else state.item(_CURRENT)
 
     def ripple(self, point: Point) -> float:
         """How far a waveform's peak pulls the anode down, in an implicit step of one radian."""
