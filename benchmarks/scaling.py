@@ -9,6 +9,7 @@ from measure import at_once, call, in_turn, process, report
 
 import polarcell
 from polarcell.meshes.cylinder import cylinder_mesh
+from polarcell.meshes.geometry import patched_dimensions
 from polarcell.models.protocol.drive import Profile
 
 CCCV = ["Charge at 1C until 3.6 V", "Hold at 3.6 V until C/20"]
@@ -25,7 +26,7 @@ def geometry(nodes, patches=()):
     sizes = np.geomspace(0.8, 1.8, 300) * (16540 / nodes) ** (1 / 3)
     options = (polarcell.Geometry(mesh_size_mm=round(size, 4)) for size in sizes.tolist())
     patches = [polarcell.Patch(**patch) for patch in patches]
-    counted = ((option, option.with_patches(patches).nodes) for option in options)
+    counted = ((option, patched_dimensions(option, patches).nodes) for option in options)
     return min(counted, key=lambda pair: abs(pair[1] - nodes))
 
 

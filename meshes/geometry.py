@@ -240,17 +240,6 @@ class Geometry:
             mesh_size=metres(self.mesh_size_mm, diameter / 9),
         )
 
-    def with_patches(self, patches: Sequence[Patch]) -> Dimensions:
-        """The `dimensions` of a mesh that follows the edges of these patches."""
-        size = self.dimensions
-        size = size._replace(patches=outlines(patches, size.radius, size.height))
-        if size.nodes > MAX_NODES:
-            raise InputError(
-                f"with its patches the mesh has {size.nodes:,} nodes, and the limit is "
-                f"{MAX_NODES:,}; make geometry.mesh_size_mm larger"
-            )
-        return size
-
     def _check_fit(self) -> None:
         size = self.dimensions
         if size.mandrel_radius + size.can > 0.99 * size.radius:
@@ -268,3 +257,15 @@ class Geometry:
                 f"mesh_size_mm = {1e3 * size.mesh_size:g} gives {size.nodes:,} nodes, and the "
                 f"limit is {MAX_NODES:,}; make it larger"
             )
+
+
+def patched_dimensions(geometry: Geometry, patches: Sequence[Patch]) -> Dimensions:
+    """The `dimensions` of a mesh that follows the edges of these patches."""
+    size = geometry.dimensions
+    size = size._replace(patches=outlines(patches, size.radius, size.height))
+    if size.nodes > MAX_NODES:
+        raise InputError(
+            f"with its patches the mesh has {size.nodes:,} nodes, and the limit is "
+            f"{MAX_NODES:,}; make geometry.mesh_size_mm larger"
+        )
+    return size

@@ -15,7 +15,7 @@ from ..models.types import Comm, Document
 from ..runtime.cache import cache_dir, filling
 from ..runtime.collective import on_all, on_root
 from ..runtime.faults import HostError
-from .geometry import Geometry, Roll
+from .geometry import Geometry, Roll, patched_dimensions
 from .tagged import MEASURES, CellMesh
 
 VERSION = 3  # raise it when the same input would give another mesh
@@ -52,7 +52,7 @@ def _cached(geometry: Geometry, patches: Sequence[Patch]) -> Path:
 def _digest(geometry: Geometry, patches: Sequence[Patch]) -> str:
     content: object
     if geometry.mesh is None:
-        content = geometry.with_patches(patches)
+        content = patched_dimensions(geometry, patches)
     else:
         path, names = Path(geometry.mesh), [patch.name for patch in patches]
         try:
@@ -74,7 +74,7 @@ def _make(geometry: Geometry, patches: Sequence[Patch]) -> CellMesh:
     from .imported import imported_mesh
 
     if geometry.mesh is None:
-        mesh = cylinder_mesh(geometry.with_patches(patches))
+        mesh = cylinder_mesh(patched_dimensions(geometry, patches))
     else:
         mesh = imported_mesh(Path(geometry.mesh), geometry.mesh_unit, [p.name for p in patches])
     return mesh if geometry.contact_W_m2K is None else with_contact(mesh)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..models.cell.winding import Winding
+from ..models.cell.winding import Winding, both_foils
 from ..models.errors import InputError
 from .geometry import Roll
 
@@ -76,7 +76,7 @@ class Strip:
         """
         places = np.linspace(0, 1, 2**17 + 1)
         count = places.copy()
-        if tabs := sorted({tab for foil in self.winding.foils for tab in foil.tabs}):
+        if tabs := sorted({tab for foil in both_foils(self.winding) for tab in foil.tabs}):
             nearest = np.searchsorted(np.diff(tabs) / 2 + tabs[:-1], places)
             root = np.sqrt(np.abs(places - np.array(tabs)[nearest]))
             graded = np.append(0, np.abs(np.diff(root)).cumsum())

@@ -27,6 +27,7 @@ from polarcell.cells.library import cell_names
 from polarcell.models.protocol.drive import Profile
 from polarcell.models.protocol.steps import Step, distinct_steps, unroll
 from polarcell.models.protocol.weather import Weather
+from polarcell.models.timed import first_value
 from polarcell.readers.protocol import parse_step
 
 PASS_SHARE = 0.99
@@ -370,9 +371,8 @@ def main() -> int:
         counts[outcome] += 1
         if options.only or outcome not in ("finished", "cut-off"):
             steps = [step.text for step in distinct_steps(case.protocol)]
-            where = (
-                f"{case.cell.name[-28:]}, {case.thermal.model} {case.thermal.first_ambient_C} °C"
-            )
+            celsius = first_value(case.thermal.ambient_C)
+            where = f"{case.cell.name[-28:]}, {case.thermal.model} {celsius} °C"
             where += "".join(f", {key}" for key in ("winding", "degradation") if getattr(case, key))
             print(f"{number}: {outcome}: {where}, SOC {case.soc:.3g}, {steps}: {why}", flush=True)
     counts = world.allreduce(counts)

@@ -143,13 +143,14 @@ class Degradation:
                 f"blends in {count} further materials; give one entry for each, or none"
             )
 
-    def warnings(self) -> Iterator[Notice]:
-        """Names the parts whose rates are the published ones."""
-        for part, keys in RATES.items() if self.enabled else ():
-            own = getattr(self, part)
-            if own and all(getattr(own, key) == getattr(type(own), key) for key in keys):
-                words = (
-                    f"degradation.{part} runs at the published rate of O'Kane et al., which is "
-                    f"not this cell's; fit {keys[0]} to check-ups with `polarcell aging rates`"
-                )
-                yield Notice(words, "default_used", key=f"degradation.{part}.{keys[0]}")
+
+def default_rate_warnings(wear: Degradation) -> Iterator[Notice]:
+    """Names the parts whose rates are the published ones."""
+    for part, keys in RATES.items() if wear.enabled else ():
+        own = getattr(wear, part)
+        if own and all(getattr(own, key) == getattr(type(own), key) for key in keys):
+            words = (
+                f"degradation.{part} runs at the published rate of O'Kane et al., which is "
+                f"not this cell's; fit {keys[0]} to check-ups with `polarcell aging rates`"
+            )
+            yield Notice(words, "default_used", key=f"degradation.{part}.{keys[0]}")

@@ -74,12 +74,12 @@ class Winding:
                 raise FieldError(f"{key} has one place twice; give each tab its own")
             object.__setattr__(self, key, places)
 
-    @property
-    def foils(self) -> tuple[Foil, ...]:
-        """The negative and the positive foil, in SI units."""
-        keys = "foil_um", "conductivity_S_m", "tabs", "tab_ohm"
-        rows = ([getattr(self, f"{side}_{key}") for key in keys] for side in FOILS)
-        return tuple(
-            Foil(1e-6 * um, sigma, () if tabs == "tabless" else tabs, ohm)
-            for um, sigma, tabs, ohm in rows
-        )
+
+def both_foils(winding: Winding) -> tuple[Foil, ...]:
+    """The negative and the positive foil, in SI units."""
+    keys = "foil_um", "conductivity_S_m", "tabs", "tab_ohm"
+    rows = ([getattr(winding, f"{side}_{key}") for key in keys] for side in FOILS)
+    return tuple(
+        Foil(1e-6 * um, sigma, () if tabs == "tabless" else tabs, ohm)
+        for um, sigma, tabs, ohm in rows
+    )

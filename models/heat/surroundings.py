@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, Literal
 
 from ..constants import ZERO_CELSIUS
@@ -34,6 +34,13 @@ class Faces:
         check_range(self, *FACES)
 
 
+def _check_heaters(owner: object, *names: str) -> None:
+    """A steady heater on a face has no upper limit, since stored cases may hold any."""
+    for name in names:
+        steady = isinstance(getattr(owner, name), Real)
+        check_timed(owner, name, **({"at_least": 0} if steady else WATTS))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Heaters:
     """The watts that a heater spreads evenly over each face."""
@@ -43,7 +50,7 @@ class Heaters:
     bottom: Timed = 0.0
 
     def __post_init__(self) -> None:
-        check_timed(self, *FACES, **WATTS)
+        _check_heaters(self, *FACES)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,7 +158,7 @@ class Thermal:
         else:
             check_range(self, "h_W_m2K", at_least=0)
         if not isinstance(self.heater_W, Heaters):
-            check_timed(self, "heater_W", **WATTS)
+            _check_heaters(self, "heater_W")
         object.__setattr__(self, "patches", tuple(self.patches))
         if len({patch.name for patch in self.patches}) < len(self.patches):
             raise FieldError("patches must have different names")
@@ -182,41 +189,38 @@ class Thermal:
         return by_face(given) if isinstance(given, Heaters) else (given, 0.0, 0.0)
 
     @property
-    def is_heated(self) -> bool:
-        """Whether any heater is ever on."""
-        return any(extremes(*self.heaters_W, *(patch.heater_W for patch in self.patches)))
-
-    @property
-    def outside_C(self) -> list[float]:
-        """The least and the most of each temperature outside the cell."""
-        touched = (patch.temperature_C for patch in self.patches)
-        return list(extremes(self.ambient_C, self.plate_C, *touched))
-
-    @property
-    def first_ambient_C(self) -> float:
-        """The ambient temperature when the run starts."""
-        return first_value(self.ambient_C)
-
-    @property
     def initial_K(self) -> float:
         """The cell's first temperature in kelvin."""
-        return ZERO_CELSIUS + (self.first_ambient_C if self.initial_C is None else self.initial_C)
+        ambient = first_value(self.ambient_C)
+        return ZERO_CELSIUS + (ambient if self.initial_C is None else self.initial_C)
 
-    def with_timed(self, change: Callable[[str, Any], Timed]) -> "Thermal":
-        """A copy with `change` of the dotted key and the value, for each table or file in it."""
 
-        def changed(part: Any, path: str, *names: str, **others: Any) -> Any:
-            own = {name: getattr(part, name) for name in names}
-            new = {k: change(path + k, v) for k, v in own.items() if isinstance(v, tuple | str)}
-            new |= {k: v for k, v in others.items() if v != getattr(part, k)}
-            return replace(part, **new) if new else part
+def is_heated(thermal: Thermal) -> bool:
+    """Whether any heater is ever on."""
+    return any(extremes(*thermal.heaters_W, *(patch.heater_W for patch in thermal.patches)))
 
-        parts: dict[str, object] = {
-            "patches": tuple(
-                changed(patch, f"patches.{place}.", "temperature_C", "heater_W")
-                for place, patch in enumerate(self.patches, 1)
-            )
-        }
-        if isinstance(self.heater_W, Heaters):
-            parts["heater_W"] = changed(self.heater_W, "heater_W.", *FACES)
-        return changed(self, "", "ambient_C", "plate_C", "heater_W", **parts)
+
+def outside_C(thermal: Thermal) -> list[float]:
+    """The least and the most of each temperature outside the cell."""
+    touched = (patch.temperature_C for patch in thermal.patches)
+    return list(extremes(thermal.ambient_C, thermal.plate_C, *touched))
+
+
+def with_timed(thermal: Thermal, change: Callable[[str, Any], Timed]) -> Thermal:
+    """A copy with `change` of the dotted key and the value, for each table or file in it."""
+
+    def changed(part: Any, path: str, *names: str, **others: Any) -> Any:
+        own = {name: getattr(part, name) for name in names}
+        new = {k: change(path + k, v) for k, v in own.items() if isinstance(v, tuple | str)}
+        new |= {k: v for k, v in others.items() if v != getattr(part, k)}
+        return replace(part, **new) if new else part
+
+    parts: dict[str, object] = {
+        "patches": tuple(
+            changed(patch, f"patches.{place}.", "temperature_C", "heater_W")
+            for place, patch in enumerate(thermal.patches, 1)
+        )
+    }
+    if isinstance(thermal.heater_W, Heaters):
+        parts["heater_W"] = changed(thermal.heater_W, "heater_W.", *FACES)
+    return changed(thermal, "", "ambient_C", "plate_C", "heater_W", **parts)

@@ -13,7 +13,7 @@ import numpy as np
 from ..cell.declaration import Cell
 from ..constants import FARADAY, GAS_CONSTANT, HOUR, ZERO_CELSIUS
 from ..errors import Notice
-from ..heat.surroundings import Thermal
+from ..heat.surroundings import Thermal, is_heated, outside_C
 from ..signals import INDEX
 from .drive import Profile
 from .gauge import Gauge
@@ -240,9 +240,9 @@ class Limits:
     def _warming(self, steps: Sequence[Step], until: Until, start: np.ndarray) -> int:
         """A load or a heater warms the cell. Without them it heads for its surroundings."""
         rooms = [step.surroundings(self.thermal) for step in steps]
-        if any(not s.is_rest or s.waveform for s in steps) or any(r.is_heated for r in rooms):
+        if any(not s.is_rest or s.waveform for s in steps) or any(is_heated(r) for r in rooms):
             return 1
-        outside = [c for room in rooms for c in room.outside_C]
+        outside = [c for room in rooms for c in outside_C(room)]
         if min(outside) <= until.value <= max(outside):
             return -int(np.sign(start[INDEX["heat_loss"]]))
         return 1 if until.value < min(outside) else -1

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 from ..errors import FieldError, InputError, check_range
-from ..heat.surroundings import Heaters, Thermal
+from ..heat.surroundings import Heaters, Thermal, with_timed
 from ..timed import Points
 from .drive import Profile
 from .waveform import Waveform
@@ -139,7 +139,7 @@ class Step:
         check_range(self, "until_core_C", "max_core_C", at_least=-100, at_most=150)
         for key in ("ambient_C", "heater_W"):
             if getattr(self, key) is not None:
-                room = self.surroundings(Thermal()).with_timed(_refuse_file)
+                room = with_timed(self.surroundings(Thermal()), _refuse_file)
                 object.__setattr__(self, key, getattr(room, key))
         if self.repeatedly and not isinstance(self.hold, Profile):
             raise InputError("only a table can be followed repeatedly; use { repeat = ... }")

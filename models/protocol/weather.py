@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..cell.declaration import slug
-from ..heat.surroundings import Thermal
+from ..heat.surroundings import Thermal, with_timed
 from ..timed import Points, first_value
 from .schedule import Demand, Schedule
 from .steps import Step
@@ -35,7 +35,7 @@ class Weather:
             self.tables[key] = points, 0.0 if is_own else start
             return 0.0
 
-        self.thermal.with_timed(note)
+        with_timed(self.thermal, note)
 
     def at(self, time: float) -> Thermal:
         """The surroundings just before a time."""
@@ -81,8 +81,8 @@ class Weather:
     def _with_values(self, time: float, after: bool) -> Thermal:
         if not self.tables:
             return self.thermal
-        return self.thermal.with_timed(
-            lambda key, points: _value(points, time + self.tables[key][1], after)
+        return with_timed(
+            self.thermal, lambda key, points: _value(points, time + self.tables[key][1], after)
         )
 
 

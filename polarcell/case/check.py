@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..meshes.geometry import Geometry
+from ..meshes.geometry import Geometry, patched_dimensions
 from ..models.cell.balance import balance
 from ..models.cell.law_ranges import out_of_range
 from ..models.constants import ZERO_CELSIUS
+from ..models.heat.surroundings import outside_C
 from ..models.protocol.checkups import with_checkups
 from ..models.protocol.steps import count_steps, distinct_steps
 from ..models.timed import extremes
@@ -45,7 +46,7 @@ def _nodes(case: Case) -> int:
         return 0
     geometry = case.geometry or Geometry()
     if geometry.mesh is None:
-        return geometry.with_patches(case.thermal.patches).nodes
+        return patched_dimensions(geometry, case.thermal.patches).nodes
     from ..meshes.store import cell_mesh
 
     return len(cell_mesh(geometry, None, case.thermal.patches).points)
@@ -68,7 +69,7 @@ def _warnings(case: Case) -> Iterator[str]:
     yield from notes
     celsius = [*extremes(*(step.ambient_C for step in distinct_steps(case.protocol)))]
     if thermal.model != "isothermal":
-        celsius += thermal.outside_C
+        celsius += outside_C(thermal)
     elif thermal.initial_C is None:
         celsius += extremes(thermal.ambient_C)
     kelvin = np.array([thermal.initial_K, *(ZERO_CELSIUS + c for c in celsius)])

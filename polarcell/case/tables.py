@@ -16,7 +16,7 @@ from ..models.cell.balance import crossing
 from ..models.cell.declaration import Cell, Extras, Plating
 from ..models.cell.degradation import RATES, Degradation
 from ..models.errors import FieldError, InputError, Notice, check_range
-from ..models.heat.surroundings import Thermal
+from ..models.heat.surroundings import Thermal, with_timed
 from ..models.protocol.drive import Profile
 from ..models.protocol.steps import Repeat, Step, distinct_steps, least_duration
 from ..models.timed import Points, first_value
@@ -64,12 +64,6 @@ class Output:
         for cycle in () if self.cycles is None else np.ravel(self.cycles):
             if not 1 <= cycle <= MAX_STEPS:
                 raise FieldError(f"cycles count from 1 up to {MAX_STEPS:,}, got {show(int(cycle))}")
-
-    def keeps(self, cycle: int) -> bool:
-        """Whether a cycle's rows and frames are written."""
-        if isinstance(self.cycles, tuple):
-            return cycle == 1 or cycle in self.cycles
-        return cycle == 1 or cycle % (self.cycles or 1) == 0
 
 
 def check_output_size(output: Output, protocol: Sequence[Step | Repeat]) -> None:
@@ -188,7 +182,7 @@ def with_files_read(thermal: Any, base_dir: Path, warn: Callable[[str], None]) -
             return read_points(path, key, warn)
 
     own = build(Thermal, thermal or {}, "thermal")
-    if (new := own.with_timed(read)) == own:
+    if (new := with_timed(own, read)) == own:
         return thermal
     if not isinstance(thermal, Mapping):
         return new
@@ -275,3 +269,10 @@ def final_sweep(given: object) -> dict[str, tuple[object, ...]]:
         if overlap(first, second):
             raise InputError(f"sweep sets {first} and {second}, one inside the other; keep one")
     return {key: tuple(values) for key, values in sweep.items()}
+
+
+def keeps_cycle(output: Output, cycle: int) -> bool:
+    """Whether a cycle's rows and frames are written."""
+    if isinstance(output.cycles, tuple):
+        return cycle == 1 or cycle in output.cycles
+    return cycle == 1 or cycle % (output.cycles or 1) == 0

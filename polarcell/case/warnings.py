@@ -10,10 +10,11 @@ from ..cells.ranges import range_warnings
 from ..cells.usual_values import unusual_winding
 from ..meshes.geometry import Geometry
 from ..models.cell.declaration import Cell
-from ..models.cell.winding import FOILS, Winding
+from ..models.cell.degradation import default_rate_warnings
+from ..models.cell.winding import FOILS, Winding, both_foils
 from ..models.constants import ZERO_CELSIUS
 from ..models.errors import Notice
-from ..models.heat.surroundings import FACES, ZONE_KEYS, Thermal, by_face
+from ..models.heat.surroundings import FACES, ZONE_KEYS, Thermal, by_face, outside_C
 from ..models.protocol.drive import Profile
 from ..models.protocol.steps import Repeat, Step, distinct_steps
 from ..models.protocol.waveform import harmonics
@@ -52,7 +53,7 @@ def case_warnings(
         yield Notice(f"{words}; set thermal.h_W_m2K", "default_used", key="thermal.h_W_m2K")
     if (volts := rested_volts(given["soc"])) is not None:
         yield from rested_warnings(final["cell"], volts, thermal.initial_K)
-    others: list[float] = [] if thermal.model == "isothermal" else thermal.outside_C
+    others: list[float] = [] if thermal.model == "isothermal" else outside_C(thermal)
     steps = list(distinct_steps(final["protocol"]))
     others += extremes(thermal.ambient_C if isinstance(thermal.ambient_C, tuple) else None)
     others += extremes(*(step.ambient_C for step in steps))
@@ -68,7 +69,8 @@ def case_warnings(
     if extras.film_capacitance_F_m2 and not extras.film_resistance_ohm_m2:
         yield _no_effect("extras.film_capacitance_F_m2", "without extras.film_resistance_ohm_m2")
     own = steps[0].ambient_C if steps and thermal.model != "isothermal" else None
-    first, start = first_value(thermal.ambient_C if own is None else own), thermal.first_ambient_C
+    start = first_value(thermal.ambient_C)
+    first = start if own is None else first_value(own)
     if thermal.initial_C is None and abs(first - start) > DOUBT_K:
         words = (
             f"the cell starts at thermal.ambient_C, {start:g} °C, and not at the first "
@@ -146,7 +148,7 @@ def _no_effect(key: str, reason: str) -> Notice:
 
 def _winding_warnings(winding: Winding, contact_ohm: float) -> Iterator[Notice]:
     yield from unusual_winding(winding)
-    for side, foil in zip(FOILS, winding.foils):
+    for side, foil in zip(FOILS, both_foils(winding)):
         if foil.tab_ohm and not foil.tabs:
             yield _no_effect(f"winding.{side}_tab_ohm", "on a tabless foil")
     if contact_ohm:
@@ -199,7 +201,7 @@ def _cycle_warnings(
 def _wear_warnings(cell: Cell) -> Iterator[Notice]:
     if not (cell.wears and (wear := cell.degradation)):
         return
-    yield from wear.warnings()
+    yield from default_rate_warnings(wear)
     plates = cell.plating and cell.plating.enabled
     if not (wear.sei or wear.negative or wear.positive or (plates and wear.pores)):
         yield _no_effect("degradation", "without a table such as [degradation.sei]")
@@ -273,7 +275,7 @@ def _table_warnings(step: Step, table: Profile, thermal: Thermal) -> Iterator[No
         )
         yield Notice(words, "table_too_short", table_s=step.end_s, duration_s=step.duration_s)
     room = step.surroundings(thermal)
-    used = room.first_ambient_C
+    used = first_value(room.ambient_C)
     if thermal.model == "isothermal" and step.ambient_C is None:
         used = thermal.initial_K - ZERO_CELSIUS
     if (logged := logged_ambient(step)) is None:

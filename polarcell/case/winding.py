@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 
-from ..meshes.geometry import Geometry, Roll
+from ..meshes.geometry import Geometry, Roll, patched_dimensions
 from ..meshes.winding import Strip
-from ..models.cell.winding import MAX_SEGMENTS
+from ..models.cell.winding import MAX_SEGMENTS, both_foils
 from ..models.errors import InputError, Notice
 from ..models.types import Comm
 from .declaration import Case
@@ -23,7 +23,7 @@ def strip_of(
         return free_strip(case)
     geometry, patches = case.geometry or Geometry(), case.thermal.patches
     if geometry.mesh is None:
-        size = geometry.with_patches(patches)
+        size = patched_dimensions(geometry, patches)
         roll, one_sided = size.roll, not size.is_axisymmetric
     else:
         from ..meshes.store import cell_mesh
@@ -63,5 +63,5 @@ def _thickness(case: Case) -> float:
     """The thickness of one turn: two sandwiches, and one of each foil."""
     assert case.winding
     layers = case.cell.negative, case.cell.separator, case.cell.positive
-    foils = (min(foil.thickness_m, THICKEST_FOIL_M) for foil in case.winding.foils)
+    foils = (min(foil.thickness_m, THICKEST_FOIL_M) for foil in both_foils(case.winding))
     return 2 * sum(layer.thickness_m for layer in layers) + sum(foils)

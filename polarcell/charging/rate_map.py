@@ -18,6 +18,7 @@ from ..models.constants import HOUR
 from ..models.errors import InputError, Notice
 from ..models.protocol.current_table import VOLTS_PER_K
 from ..models.protocol.steps import Quantity, Step
+from ..models.timed import first_value
 from ..models.types import Comm, Document, DocumentView
 from ..postprocess.report.display import Displayed
 from ..postprocess.report.words import MAP_COLUMNS, member_name
@@ -221,7 +222,7 @@ def _column(
     charge = partial(_charge, case, margin_mV / 1e3, ceiling_C, team)
     swept = {"initial_soc" if k == "soc" else k: plain(to_data(v)) for k, v in values.items()}
     trials, rows, notes, risks = list[Trial](), [], list(case.warnings), list[Document]()
-    celsius, wanted = case.thermal.first_ambient_C, case.uncertainty.enabled is not False
+    celsius, wanted = first_value(case.thermal.ambient_C), case.uncertainty.enabled is not False
     touched = {"the plate": case.thermal.plate_C}
     touched |= {f"the patch {patch.name!r}": patch.temperature_C for patch in case.thermal.patches}
     for name, own in touched.items() if case.thermal.model != "isothermal" else ():

@@ -19,6 +19,7 @@ from ..models.errors import InputError, SolverError
 from ..models.heat.surroundings import FACES, Thermal
 from ..models.protocol.steps import Quantity, Step, count_steps, distinct_steps
 from ..models.protocol.weather import Weather
+from ..models.timed import first_value
 from ..models.types import Comm, Document
 from ..postprocess.report.data import TIME
 from ..postprocess.report.display import Displayed
@@ -238,7 +239,7 @@ def charge_stages(
         uncertainty = case.uncertainty
     margin = limits.get(ANODE)
     stated = {"margin_mV": margin and 1e3 * margin, "max_core_C": limits.get(CORE)}
-    stated |= {"initial_soc": case.soc, "ambient_celsius": case.thermal.first_ambient_C}
+    stated |= {"initial_soc": case.soc, "ambient_celsius": first_value(case.thermal.ambient_C)}
     found = ChargeStages(
         rows,
         replace(case, protocol=[*before, *steps(amperes), *after], uncertainty=uncertainty),

@@ -17,7 +17,7 @@ from ..models.aging.modes import Aging
 from ..models.cell.declaration import Cell
 from ..models.cell.uncertainty import Band, left_out
 from ..models.errors import Notice
-from ..models.heat.surroundings import Thermal
+from ..models.heat.surroundings import Thermal, is_heated
 from ..models.protocol.current_table import Bounds, CurrentTable
 from ..models.types import Comm, Document
 from ..postprocess.run.risk import plating_risk, worst
@@ -67,7 +67,7 @@ class TableMaker:
             *(w for w in case.warnings if Notice.of(w).fields.get("key") != "soc"),
             *check_heat_inputs(case.cell, self.thermal, case.geometry),
         ]
-        if own.model == "3d" or own.plate_C is not None or own.is_heated or patches != own.patches:
+        if own.model == "3d" or own.plate_C is not None or is_heated(own) or patches != own.patches:
             words = (
                 "the table is for a cell of one temperature, with no heater, cold plate or "
                 "coolant; read it at the roll's coldest place, and keep its hottest under the "

@@ -10,6 +10,7 @@ from ..case.read import as_case
 from ..models.constants import ZERO_CELSIUS
 from ..models.errors import InputError
 from ..models.records import Measurement
+from ..models.timed import first_value
 from ..models.types import Comm
 from ..postprocess.fitting.comparison import Comparison, SpectrumComparison
 from ..readers.declarations import build
@@ -91,7 +92,7 @@ def compare_record(
     comparison = replay(case, record, played_current(record, case.cell), comm)
     start = {
         "soc": case.soc,
-        "ambient_C": case.thermal.first_ambient_C,
+        "ambient_C": first_value(case.thermal.ambient_C),
         "initial_C": round(case.thermal.initial_K - ZERO_CELSIUS, 10),
         "from": origins,
     }

@@ -14,7 +14,7 @@ from ..models.cell.declaration import Cell
 from ..models.errors import InputError, Notice
 from ..models.heat.surroundings import Thermal
 from ..models.records import Measurement
-from ..models.timed import logged
+from ..models.timed import first_value, logged
 from ..models.types import Document, DocumentView
 from .replay import unchecked
 
@@ -140,7 +140,7 @@ def _history_warnings(case: Case, soc: float) -> Iterator[Notice]:
 
 def _temperature_warnings(case: Case, record: Measurement) -> Iterator[str]:
     thermal = case.thermal
-    first = thermal.first_ambient_C if thermal.initial_C is None else thermal.initial_C
+    first = first_value(thermal.ambient_C) if thermal.initial_C is None else thermal.initial_C
     if (surface := record.temperature_C) is not None:
         measured = surface[np.isfinite(surface)][0]
         if abs(measured - first) > DOUBT_K:
@@ -149,5 +149,5 @@ def _temperature_warnings(case: Case, record: Measurement) -> Iterator[str]:
     if air is not None and steady and np.nanstd(air) > DOUBT_K / 2:
         yield (
             f"the record's ambient goes from {np.nanmin(air):g} to {np.nanmax(air):g} °C, "
-            f"but the model's stays at {thermal.first_ambient_C:g} °C"
+            f"but the model's stays at {first_value(thermal.ambient_C):g} °C"
         )

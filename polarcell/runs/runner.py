@@ -3,13 +3,14 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .. import __version__
 from ..case.declaration import Case
 from ..case.published import published_summary
-from ..case.tables import MAX_ROWS
+from ..case.tables import MAX_ROWS, keeps_cycle
 from ..case.winding import strip_of
 from ..models.aging.health import Health
 from ..models.errors import InputError, Notice, SolverError
@@ -17,6 +18,7 @@ from ..models.heat.surroundings import Thermal
 from ..models.protocol.checkups import with_checkups
 from ..models.protocol.steps import Repeat, Step, count_steps, distinct_steps
 from ..models.signals import INDEX, Sample, Saved, StepEnd
+from ..models.timed import first_value
 from ..models.types import Comm, Document
 from ..postprocess.run.columns import ColumnMaker
 from ..postprocess.run.cycles import Cycles, wear_figures
@@ -135,7 +137,8 @@ class Runner:
 
     def events(self) -> Iterator[Sample | StepEnd]:
         """The rest of the simulation."""
-        period, recorder, keeps = self.case.output.period_s, self.recorder, self.case.output.keeps
+        period, recorder = self.case.output.period_s, self.recorder
+        keeps = partial(keeps_cycle, self.case.output)
         for event in self.simulation.run(self._protocol, period, keeps, self._earlier):
             if isinstance(event, Sample) and event.kept:
                 coming = (event.time - max(recorder.recorded, 0)) / (event.period or period)
@@ -179,8 +182,8 @@ class Runner:
             "initial_soc": self.case.soc,
             **({"started_from": self._start["facts"]} if self._start else {}),
             "thermal_model": self.case.thermal.model,
-            "ambient_celsius": self.case.thermal.first_ambient_C,
-            **self.outside.summary(self.case.thermal.first_ambient_C, now),
+            "ambient_celsius": first_value(self.case.thermal.ambient_C),
+            **self.outside.summary(first_value(self.case.thermal.ambient_C), now),
             "thermal_nodes": self.heat.nodes,
             "zones": list(self.case.thermal.zone_counts),
             **self._winding(),

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...meshes.tagged import MeshPiece
 from ...meshes.winding import Strip
+from ...models.cell.winding import both_foils
 from ...models.constants import ZERO_CELSIUS
 from ...models.types import Comm
 from .series import Series
@@ -93,7 +94,7 @@ class WindingWriter(Series):
         triangles = np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
         self._zone = (strip.rows * segment[:, None] + np.arange(strip.rows)).repeat(2)
         tab = np.zeros(segment.size, int)
-        for mark, foil in enumerate(strip.winding.foils, 1):
+        for mark, foil in enumerate(both_foils(strip.winding), 1):
             tab[np.searchsorted(along[1:-1], foil.tabs)] |= mark
         labels = {"zone": self._zone, "tab": tab.repeat(2 * strip.rows)}
         piece = _whole(points.reshape(-1, 3), triangles, self._zone)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...meshes.winding import Strip
-from ...models.cell.winding import FOILS
+from ...models.cell.winding import FOILS, both_foils
 from ...models.types import Document, DocumentView
 
 STANDS_OUT_V = 2e-3  # below the electrode's mean. A smaller gap is within the segments' own error.
@@ -20,7 +20,8 @@ def winding_summary(strip: Strip, ohms: np.ndarray, lowest: DocumentView | None)
         "rows": strip.rows,
         "edges": strip.edges.round(8),
         **{
-            f"{side}_tabs": list(f.tabs) or "tabless" for side, f in zip(FOILS, strip.winding.foils)
+            f"{side}_tabs": list(f.tabs) or "tabless"
+            for side, f in zip(FOILS, both_foils(strip.winding))
         },
         **{f"{side}_foil_ohm": each for side, each in zip(FOILS, ohms.tolist())},
         "lowest_anode": lowest and _place(strip, lowest["time_s"], lowest["anode_V"]),

@@ -14,6 +14,7 @@ from scipy.sparse import block_diag, csr_array, kron
 
 from ...meshes.sandwich import interval_mesh
 from ...meshes.winding import Strip
+from ...models.cell.winding import both_foils
 from ...models.electrochemistry.foils import Conductances, conductances, conduction
 from ...runtime.fenics import dolfinx
 from ...runtime.forms import compile_form
@@ -26,7 +27,7 @@ class Foils:
 
     def __init__(self, strip: Strip) -> None:
         self._areas, self._rows = strip.area_m2 * strip.shares, strip.rows
-        tabs = np.unique([tab for foil in strip.winding.foils for tab in foil.tabs])
+        tabs = np.unique([tab for foil in both_foils(strip.winding) for tab in foil.tabs])
         places = strip.edges
         for tab in tabs:
             if np.abs(places - tab).min() > SAME_PLACE:
@@ -40,7 +41,7 @@ class Foils:
 
         u, v, w = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.TestFunction(Q)
         matrices, self._heats = [], []
-        for foil in strip.winding.foils:
+        for foil in both_foils(strip.winding):
             sheet, edge, tab = conductances(foil, strip.height, strip.length)
             constants = (dolfinx.fem.Constant(mesh, each) for each in (sheet, edge))
             g = Conductances(next(constants), next(constants), dolfinx.fem.Function(P1))

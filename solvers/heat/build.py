@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ...meshes.geometry import Dimensions, Geometry
+from ...meshes.geometry import Dimensions, Geometry, patched_dimensions
 from ...meshes.tagged import CellMesh
 from ...meshes.winding import Strip
 from ...models.cell.declaration import Cell, ThermalData
-from ...models.cell.winding import HEAT_PER_SIEMENS
+from ...models.cell.winding import HEAT_PER_SIEMENS, both_foils
 from ...models.errors import Notice
 from ...models.heat.equation import faces
 from ...models.heat.materials import (
@@ -92,7 +92,7 @@ def _lumped(
     if geometry and geometry.mesh is not None:
         size = _mesh(geometry, thermal, comm, warn)
     else:
-        size = (geometry or Geometry()).with_patches(thermal.patches)
+        size = patched_dimensions(geometry or Geometry(), thermal.patches)
     if geometry or thermal.patches:
         check_volume(data, sum(size.volumes), warn)
     if not (geometry or (data.volume_m3 and data.surface_area_m2)):
@@ -119,7 +119,7 @@ def _materials(
     mandrel, can = geometry.mandrel_conductivity_W_mK, geometry.can_conductivity_W_mK
     cap = geometry.top_cap_conductivity_W_mK
     contacts = dict(zip(FACES, by_face(geometry.contact_W_m2K or 0.0)))
-    for foil, end in zip(strip.winding.foils if strip else (), ("bottom", "top")):
+    for foil, end in zip(both_foils(strip.winding) if strip else (), ("bottom", "top")):
         if strip and not foil.tabs:  # Its metal bridges the gap at that end, and any headspace.
             metal = min(foil.thickness_m / strip.pitch, 1) * foil.conductivity_S_m
             metal = min(HEAT_PER_SIEMENS * metal, 500)

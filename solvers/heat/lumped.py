@@ -8,6 +8,7 @@ from ...meshes.winding import Strip
 from ...models.constants import ZERO_CELSIUS
 from ...models.heat.equation import Face, faces
 from ...models.heat.surroundings import FACES, Thermal
+from ...models.timed import first_value
 from .interface import LOST_W, STORED_J, ZONES
 
 
@@ -96,10 +97,10 @@ class Isothermal(_Uniform):
 
     def __init__(self, thermal: Thermal, strip: Strip | None = None) -> None:
         super().__init__(thermal, strip)
-        self._ambient_C, self.held = thermal.first_ambient_C, thermal.initial_K
+        self._ambient_C, self.held = first_value(thermal.ambient_C), thermal.initial_K
 
     def surround(self, thermal: Thermal) -> None:
-        if (celsius := thermal.first_ambient_C) != self._ambient_C:
+        if (celsius := first_value(thermal.ambient_C)) != self._ambient_C:
             self._ambient_C, self.held = celsius, ZERO_CELSIUS + celsius
 
     def solve(

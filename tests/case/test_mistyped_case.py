@@ -31,6 +31,7 @@ def winding(**keys):
     ("tables", "words"),
     [
         (patch(heater_W=1e6), "heater_W must be at least 0 and at most 10000"),
+        ({"thermal": {"heater_W": [[0, 1], [9, 1e6]]}}, "at least 0 and at most 10000"),
         (patch(temperature_C=[[0, 5], [1e300, 6]]), "must have times up to"),
         ({"thermal": {"patches": {"name": "ribbon"}}}, r"\[\[thermal.patches\]\]"),
         (winding() | {"parameters": {"electrode_area_m2": 1e5}}, "turns, and the limit is 2000"),
@@ -42,6 +43,12 @@ def winding(**keys):
 def test_an_absurd_value_is_refused(tables, words):
     with pytest.raises(polarcell.InputError, match=words):
         checked(**tables)
+
+
+def test_a_steady_heater_of_any_power_opens_as_in_format_1():
+    pulse = "Rest with a 20000 W heater for 0.01 seconds"
+    case = polarcell.Case("lgm50", 0.5, pulse, {"heater_W": 2e4})
+    assert case.thermal.heater_W == case.protocol[0].heater_W.side == 2e4
 
 
 @pytest.mark.parametrize(

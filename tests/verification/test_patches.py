@@ -8,6 +8,7 @@ from patch_helpers import exact_rise, model_rise, ribbon
 from sim_helpers import solve
 
 from polarcell import Faces, Geometry, InputError, Patch
+from polarcell.meshes.geometry import patched_dimensions
 from polarcell.meshes.store import cell_mesh
 from polarcell.models.heat.surroundings import FACES, REGIONS
 from polarcell.solvers.heat.interface import LOST_W, MEAN, STORED_J, SURFACE
@@ -47,7 +48,7 @@ def test_the_mesh_follows_the_edges():
     assert (angle.min(), angle.max(), z.min(), z.max()) == pytest.approx((-40, 25, 0.007, 0.051))
     r = np.hypot(*mesh.points[mesh.facets[mesh.surface == 4]].T[:2])
     assert (r.min(), r.max()) == pytest.approx((0.003, 0.0075), rel=0.01)
-    assert len(mesh.points) == Geometry().with_patches((RIBBON, RING)).nodes
+    assert len(mesh.points) == patched_dimensions(Geometry(), (RIBBON, RING)).nodes
 
 
 def test_a_patch_does_not_radiate_and_the_surface_is_still_the_whole_side():
