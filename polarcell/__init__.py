@@ -18,7 +18,8 @@ if launched_size() > 1:
 
 _stub = Path(__file__).with_suffix(".pyi").read_text(encoding="utf-8")
 _HOME = {name: home for home, name in re.findall(r"^from (\S+) import (\w+) as", _stub, re.M)}
-_COLLECTIVE = ("charge_map", "charge_stages", "compare", "fit", "impedance", "run", "run_heat")
+_COLLECTIVE = {"compare", "fit", "impedance", "run", "run_heat"}
+_COLLECTIVE |= {"bms_table", "charge_map", "charge_stages"}
 __all__ = sorted(_HOME)
 
 

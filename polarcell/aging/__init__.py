@@ -202,7 +202,7 @@ def rates(
     from ..case.write import write_case
     from ..postprocess.aging.plots import plot_rates
     from ..runs.guards import case_inputs, claim_files
-    from ..runtime.collective import on_root
+    from ..runtime.collective import on_root, together
     from ..runtime.files import write_json
     from ..runtime.launch import world
     from ._rates import fit_rates
@@ -213,19 +213,17 @@ def rates(
         write_json(folder / "rates.json", found.summary)
 
     given = [checkups] if isinstance(checkups, Fade | str | Path) else checkups
-    fades = [each if isinstance(each, Fade) else read_fade(each, **reading) for each in given]
-    own, comm = as_case(case), world() if comm is None else comm
-    if out is not None:
-        files, inputs = ("case.toml", "cell.toml", "rates.json", "rates.svg"), case_inputs(own)
-        on_root(comm, lambda: claim_files(Path(out), files, overwrite, inputs))
-    keys = (
-        vary
-        if isinstance(vary, Mapping)
-        else dict.fromkeys([vary] if isinstance(vary, str) else vary)
-    )
-    found = fit_rates(own, fades, keys, held_out, comm, progress or (lambda _: None))
-    if out is not None:
-        on_root(comm, lambda: write(Path(out)))
+    names = [vary] if isinstance(vary, str) else vary
+    keys = names if isinstance(names, Mapping) else dict.fromkeys(names)
+    with together(comm := world() if comm is None else comm):
+        fades = [each if isinstance(each, Fade) else read_fade(each, **reading) for each in given]
+        own = as_case(case)
+        if out is not None:
+            files, inputs = ("case.toml", "cell.toml", "rates.json", "rates.svg"), case_inputs(own)
+            on_root(comm, lambda: claim_files(Path(out), files, overwrite, inputs))
+        found = fit_rates(own, fades, keys, held_out, comm, progress or (lambda _: None))
+        if out is not None:
+            on_root(comm, lambda: write(Path(out)))
     return found
 
 

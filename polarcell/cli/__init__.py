@@ -20,7 +20,8 @@ from ..runtime.launch import (
 __all__ = ["BAD_INPUT", "STOPPED", "main"]
 
 # All ranks take part in these. Any other command is left to the first rank.
-COLLECTIVE = ("check", "compare", "fit", "heat", "impedance", "map", "run", "stages", "waveform")
+COLLECTIVE = {"check", "compare", "fit", "heat", "impedance", "map", "run", "stages", "waveform"}
+COLLECTIVE |= {"bms", "aging rates"}
 
 
 def main() -> None:
@@ -47,7 +48,8 @@ def main() -> None:
 
 def _join(stack: ExitStack) -> None:
     """Meet the other ranks before anything is read, so that they hear of any error."""
-    if next((word for word in sys.argv[1:] if word != "--"), None) in COLLECTIVE:
+    words = [word for word in sys.argv[1:] if word != "--"]
+    if COLLECTIVE & {" ".join(words[:count]) for count in (1, 2)}:
         from ..runtime.collective import together
 
         stack.enter_context(together(world()))

@@ -123,9 +123,13 @@ def test_one_rank_has_no_compiler(folder, case, rank):
     assert done.returncode == 2 and message.startswith("error: the equations cannot be compiled")
 
 
-def test_one_rank_cannot_see_the_case_file(folder):
-    (folder / "elsewhere").mkdir()
-    words = [BIN / "polarcell", "run", "lumped.toml"]
+@pytest.mark.parametrize(
+    "job", ["run {}", "bms {} --celsius=20 --soc=0.5", "aging rates {} log.csv"]
+)
+def test_one_rank_cannot_see_the_case_file(folder, job):
+    """This shows too that the command is not left to the first rank."""
+    (folder / "elsewhere").mkdir(exist_ok=True)
+    words = [BIN / "polarcell", *job.format("lumped.toml").split()]
     done = ended(apart(words, ["-wdir", folder / "elsewhere", *words]), folder)
     [message] = [line for line in done.stderr.splitlines() if not line.startswith("warning")]
     assert done.returncode == 2 and "lumped.toml" in message and "rank 1" in message
