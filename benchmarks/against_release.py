@@ -15,6 +15,12 @@ AXISYMMETRIC = {
     "protocol": "Charge at 1C until 4.2 V",
     "thermal": {"model": "3d", "ambient_C": 0, "h_W_m2K": {"side": 10, "top": 5, "bottom": 200}},
 }
+HOUR = """cell = "lr1865ec"
+soc = 1
+protocol = "Discharge at 0.9C for 1 hour"
+thermal.model = "3d"
+geometry.mesh_size_mm = 0.52
+"""
 CASES = {
     "A 3D charge with 160 zones": {
         **AXISYMMETRIC,
@@ -61,6 +67,12 @@ def release(_, scratch):
     works = [("The first run, on an empty cache", map(first_run, versions), 1.3)]
     for name, most in zip(CASES, (0.5, 1.5, 1.5, 0.5)):
         works.append((name, [solve(name, version) for version in versions], most))
+    (scratch / "hour.toml").write_text(HOUR)
+    hour = "polarcell", "run", scratch / "hour.toml", "--no-report", "--overwrite", "-o"
+    for ranks in (1, 2):
+        now = process(*hour, scratch / "now", "--set", "uncertainty.enabled=false", ranks=ranks)
+        then = process(*hour, scratch / "then", ranks=ranks, **versions[1])
+        works.append((f"An axisymmetric hour, the whole process, on {ranks}", [now, then], 1.5))
     for work, jobs, most in works:
         now, then = in_turn(list(jobs), rounds=3, warm=())
         report(work, f"now {now}; {RELEASE} {then}", now.seconds / then.seconds, most=most)

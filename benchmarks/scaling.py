@@ -118,7 +118,7 @@ def winding(_, scratch):
         }
         return run_job(scratch, "-".join([f"wound-{segments}", *tables]), case | tables, ranks)
 
-    _tenfold_and_ranks("Segments of a winding, in a 3D charge", job, (40, 400), 3)
+    _tenfold_and_ranks("Segments of a winding, in a 3D charge", job, (40, 400), 5)
 
 
 def million(_, scratch):

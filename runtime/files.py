@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+_JSON = json.JSONEncoder(indent=2, allow_nan=False)
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
@@ -58,12 +60,14 @@ def plain(value: object) -> Any:
 
 def json_text(data: object) -> str:
     """Strict JSON, indented."""
-    return json.dumps(plain(data), indent=2, allow_nan=False) + "\n"
+    return _JSON.encode(plain(data)) + "\n"
 
 
 def write_json(path: Path, data: object) -> None:
-    """Write a JSON file."""
-    write_whole(path, json_text(data))
+    """Write a JSON file piece by piece, since a long life's summary is large."""
+    with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
+        file.writelines(_JSON.iterencode(plain(data)))
+        file.write("\n")
 
 
 def write_rows(path: Path, rows: Iterable[Mapping[str, object]]) -> None:
