@@ -23,6 +23,7 @@ import numpy as np
 from mpi4py import MPI
 
 import polarcell
+from polarcell.case.check import check_case
 from polarcell.cells.library import cell_names
 from polarcell.models.protocol.drive import Profile
 from polarcell.models.protocol.steps import Step, distinct_steps, unroll
@@ -177,11 +178,15 @@ def random_case(seed: int, number: int, cells: list[polarcell.Cell]) -> polarcel
 
 
 def judge(case: polarcell.Case, share: float = 0.5) -> tuple[str, str]:
-    """The outcome of a case: "finished", "wrong", or a kind of stop; and why.
+    """The outcome of a case: "finished", "refused", "wrong", or a kind of stop; and why.
 
     It is also interrupted after this share of its time steps, and resumed.
     """
     with warnings.catch_warnings(action="ignore"), tempfile.TemporaryDirectory() as folder:
+        try:
+            check_case(case)
+        except polarcell.InputError as error:
+            return "refused", str(error)
         result, steps = _run(case, f"{folder}/whole")
         fault = _fault(case, result) or _step_fault(case, result)
         if not fault and steps > 1:
@@ -345,7 +350,8 @@ def _overrun(step, end, rows) -> str:
 
 
 def _hang(*_: object) -> None:
-    raise TimeoutError(f"no end after {HANG_S} s")
+    """Not a TimeoutError, which a run would take for a fault of its disk."""
+    raise RuntimeError(f"no end after {HANG_S} s")
 
 
 def main() -> int:

@@ -63,7 +63,9 @@ def _warnings(case: Case) -> Iterator[str]:
     if not case.protocol:
         yield "the case has no protocol, which `polarcell run` needs"
     cell, thermal = case.cell, case.thermal
-    yield from check_heat_inputs(cell, thermal, case.geometry)
+    heated = (step for step in distinct_steps(case.protocol) if step.heater_W is not None)
+    for room in dict.fromkeys([thermal, *(step.surroundings(thermal) for step in heated)]):
+        yield from check_heat_inputs(cell, room, case.geometry)
     notes: list[str] = []
     strip_of(case, None, notes.append)
     yield from notes

@@ -1,7 +1,7 @@
 """One run: a simulation, its recorder, and the summary of both."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -14,6 +14,7 @@ from ..case.tables import MAX_ROWS, keeps_cycle
 from ..case.winding import strip_of
 from ..models.aging.health import Health
 from ..models.errors import InputError, Notice, SolverError
+from ..models.heat.equation import faces
 from ..models.heat.surroundings import Thermal
 from ..models.protocol.checkups import with_checkups
 from ..models.protocol.steps import Repeat, Step, count_steps, distinct_steps
@@ -71,6 +72,7 @@ class Runner:
         warn = self.warnings.append
         self.strip = strip = strip_of(case, comm, warn)
         self.heat = heat_model(case.cell, thermal, case.geometry, comm, options, warn, strip)
+        self._check_heaters(distinct_steps(protocol), thermal)
         self.simulation = Simulation(
             case.cell, case.soc, thermal, self.heat, case.numerics, warn, strip, comm
         )
@@ -106,11 +108,17 @@ class Runner:
 
     def go_on(self, steps: Sequence[Step], thermal: Thermal) -> None:
         """Make these the next steps, in these surroundings."""
+        self._check_heaters(steps, thermal)
         simulation = self.simulation
         self.outside.expect(thermal, steps, simulation.start)
         self._columns.waveforms |= any(step.waveform for step in steps)
         self._protocol, self._earlier, simulation.thermal = tuple(steps), simulation.place, thermal
         self._steps = self._earlier + len(steps)
+
+    def _check_heaters(self, steps: Iterable[Step], thermal: Thermal) -> None:
+        """Refuse a heater that has no surface to lie on now, and not when its step comes."""
+        for step in steps if self.heat.areas else ():
+            faces(step.surroundings(thermal), self.heat.areas)
 
     def shared_events(self, progress: Progress = lambda _: None) -> Iterator[Sample | StepEnd]:
         """The `events`, which all ranks reach together. An error in any is raised on all."""

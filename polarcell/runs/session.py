@@ -90,8 +90,8 @@ class Session:
             protocol = with_logged_ambients(protocol, given, room.ambient_C)
         if case.cell.wears:
             protocol = with_storage_periods(protocol, case.output.period_s)
-        self._steps += distinct_steps(protocol)
-        runner.go_on(self._steps[-1:], room)
+        runner.go_on(steps := [*distinct_steps(protocol)], room)
+        self._steps += steps
         self._solve()
         if self.ended_by == "skipped" and self._comm.rank == 0:
             words = (

@@ -19,10 +19,12 @@ class HeatModel(Protocol):
     Attributes:
         shares: The fraction of the jelly roll in each zone.
         nodes: The number of mesh nodes on all ranks; 0 without a mesh.
+        areas: Those of the faces and patches, as `faces` takes them; none if no heat flows.
     """
 
     shares: np.ndarray
     nodes: int
+    areas: tuple[float, ...]
 
     def uniform(self, kelvin: float) -> np.ndarray:
         """A state at one temperature."""

@@ -106,7 +106,10 @@ def _excess(comm: Any, r: np.ndarray, diagonal: np.ndarray, noise: np.ndarray | 
 
 
 class Krylov:
-    """PETSc's solver for K + a diagonal, with a preconditioner that lags behind the step size.
+    """PETSc's solver for K + a diagonal.
+
+    Only on a large mesh does the preconditioner lag behind the step size. A lag is not in a
+    checkpoint, so a resumed run may then take other time steps.
 
     Attributes:
         stiff: The diagonal of K.
@@ -127,7 +130,8 @@ class Krylov:
     def solve(self, rate: float, diagonal: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, int]:
         """The solution, and the number of iterations that it took."""
         self._set_diagonal(diagonal)
-        fresh = self._ksp.getType() != "preonly" and 1 / STALE < rate / self._rate < STALE
+        lags = self._x.size > MULTIGRID_NODES and self._ksp.getType() != "preonly"
+        fresh = lags and 1 / STALE < rate / self._rate < STALE
         self._ksp.getPC().setReusePreconditioner(bool(fresh))
         self._rate = self._rate if fresh else rate
         self._b.array[:] = b

@@ -16,6 +16,7 @@ class _Uniform:
     """What the models with one temperature share."""
 
     nodes = 0
+    areas: tuple[float, ...] = ()
 
     def __init__(self, thermal: Thermal, strip: Strip | None = None) -> None:
         self.shares = strip.shares if strip else np.full(thermal.zones, 1 / thermal.zones)
@@ -50,14 +51,14 @@ class Lumped(_Uniform):
         resistances: tuple[float, ...],
     ) -> None:
         super().__init__(thermal, strip)
-        self._capacity, self._areas, self._resistances = capacity_J_K, areas_m2, resistances
+        self._capacity, self.areas, self._resistances = capacity_J_K, areas_m2, resistances
         self._on_face = [*FACES, *(patch.face for patch in thermal.patches)]
         self.surround(thermal)
 
     def surround(self, thermal: Thermal) -> None:
         areas: dict[Face, float] = {}  # Faces with one law count as one.
-        self._laws = faces(thermal, self._areas)
-        for area, face in zip(self._areas, self._laws):
+        self._laws = faces(thermal, self.areas)
+        for area, face in zip(self.areas, self._laws):
             areas[face] = areas.get(face, 0.0) + area
         self._faces = [(area, face) for face, area in areas.items()]
 
@@ -83,7 +84,7 @@ class Lumped(_Uniform):
         """A face that loses heat is colder than the mean. If it gains heat, the far side is."""
         T = state.item()
         drops, resistances = dict.fromkeys(FACES, 0.0), dict(zip(FACES, self._resistances))
-        for name, law, area in zip(self._on_face, self._laws, self._areas):
+        for name, law, area in zip(self._on_face, self._laws, self.areas):
             drop = abs(law.flux(T)) / (1 / resistances[name] + law.slope(T))
             drops[name] = max(drops[name], drop if area else 0.0)
         return T - sum(drops.values())

@@ -43,6 +43,7 @@ class Heat3D:
         warn: Warn,
     ) -> None:
         self.nodes, self._mesh, self._comm = len(mesh.points), mesh, comm
+        self.areas = mesh.areas
         if len(mesh.cells) < CELLS_PER_RANK * (comm.size - 1):
             raise InputError(f"{comm.size} ranks cannot share {self.nodes} nodes; use fewer")
         self._problem = problem = heat_problem(mesh, materials, comm)
@@ -72,7 +73,7 @@ class Heat3D:
         return np.full(len(self.points), kelvin, dtype=float)
 
     def surround(self, thermal: Thermal) -> None:
-        before, self._laws = self._laws, faces(thermal, self._mesh.areas)
+        before, self._laws = self._laws, faces(thermal, self.areas)
         if before == self._laws:
             return
         self._solved = _UNSOLVED

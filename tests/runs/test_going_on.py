@@ -4,14 +4,17 @@ import json
 import pickle
 import shutil
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 import stress
-from sim_helpers import DATA, assert_same_rows, case, cli, solve, write_case
+from sim_helpers import CELL, DATA, assert_same_rows, case, cli, solve, write_case
 
 import polarcell
 from polarcell import InputError, Session, SolverError
+from polarcell.case.check import check_case
+from polarcell.solvers.heat.linear import DIRECT_NODES
 
 FIRST = ["Charge at 1.5C for 10 minutes", "Discharge at 1C for 20 seconds"]
 THEN = ["Charge at 2C for 2 minutes", "Rest for 1 minute"]
@@ -193,3 +196,29 @@ def test_fields_are_the_same_in_memory_as_in_the_files(tmp_path):
         kept.fields("thermal")
     with pytest.raises(InputError, match=r"output\.fields = true"):
         solve(THEN, output={"fields": False}).fields()
+
+
+def test_a_steps_heater_on_a_covered_face_is_refused_before_anything_runs(tmp_path):
+    steps = ["Rest for 5 seconds", "Rest with a 2 W heater for 5 seconds"]
+    case = polarcell.Case(CELL, 0.5, steps, {"patches": [{"name": "jacket"}]})
+    for job in (check_case, partial(polarcell.run, out=tmp_path / "run")):
+        with pytest.raises(polarcell.InputError, match="free of patches"):
+            job(case)
+    assert not (tmp_path / "run").exists()
+    session = polarcell.Session(replace(case, protocol=steps[:1]))
+    for text, thermal in ((steps[1], None), (steps[0], {"heater_W": 2})):
+        with pytest.raises(polarcell.InputError, match="free of patches"):
+            session.step(text, thermal)
+    assert session.step(steps[0])["test_time_second"] == 10
+
+
+def test_a_run_on_a_ribbon_resumes_to_the_same_bits(tmp_path):
+    ribbon = {"name": "ribbon", "angle_deg": [-35, 35], "h_W_m2K": 2000, "temperature_C": 40}
+    thermal = {"model": "3d", "ambient_C": 0, "patches": [ribbon]}
+    case = polarcell.Case(CELL, 0.2, "Charge at 2C for 3 minutes", thermal, {"mesh_size_mm": 6})
+    whole, steps = stress._run(case, tmp_path / "whole")
+    assert whole.summary["thermal_nodes"] > DIRECT_NODES
+    with pytest.warns(RuntimeWarning, match="interrupted"):
+        stress._run(case, tmp_path / "broken", interrupt_at=steps // 2)
+    resumed, _ = stress._run(case, tmp_path / "broken", resume=True)
+    assert resumed.summary["end"] == whole.summary["end"]
