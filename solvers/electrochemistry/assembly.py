@@ -96,16 +96,18 @@ class Sandwich:
         self._jacobian()
         return self.matrix
 
-    def response(self, given: np.ndarray) -> np.ndarray:
+    def response(self, given: np.ndarray, here: bool = False) -> np.ndarray:
         """The residual's derivative by an input in which it is linear, indexed like `u`.
 
-        It is a large difference about one fixed state, so its round-off is always the same.
+        It is a large difference about one fixed state, so its round-off is always the same; or, if
+        `here`, about the present state.
         """
         forms, big = self.forms, 1e6
         source, rate = forms.source.copy(), forms.constants[0]
-        for each in (forms.iterate, forms.past, forms.free, forms.gain, forms.salt_floor):
-            each[:] = 0
-        forms.T[:], forms.constants[0] = 300.0, 0.0
+        if not here:
+            for each in (forms.iterate, forms.past, forms.free, forms.gain, forms.salt_floor):
+                each[:] = 0
+            forms.T[:], forms.constants[0] = 300.0, 0.0
         before = self.residual().copy()
         given += big
         change = self.residual() - before

@@ -24,6 +24,17 @@ class Linearised:
         slots = np.moveaxis(forms.free, -1, 0)
         self.by_surface = np.array([sandwich.response(free)[0] for free in slots])
 
+    def by_rate_now(self, zones: int) -> np.ndarray:
+        """`by_rate` with an axis for the zones, at the present state.
+
+        The double layer's current passes through the SEI, so its drop follows that rate more
+        strongly as the film grows.
+        """
+        sandwich = self._sandwich
+        if not sandwich.model.drops:
+            return self.by_rate[:, None]
+        return -np.array([sandwich.response(past, True)[:zones] for past in sandwich.forms.past])
+
     def storage(self) -> np.ndarray:
         """Each stored quantity's derivative, by (quantity, copy, node, unknown): a complex step."""
         model, u = self._sandwich.model, self._sandwich.u

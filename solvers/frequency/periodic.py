@@ -104,6 +104,8 @@ class PeriodicSystem:
         """Write Newton's correction, with a new Jacobian if `refresh`."""
         sandwich, phi_s, net = self.sandwich, self._phi_s, self.network
         self.load_inputs()
+        if refresh:
+            by_rates = self._linear.by_rate_now(self.u.shape[1])
         residual = sandwich.residual()
         residual[:, 0, phi_s] = sandwich.u[:, 0, phi_s]
         du, change = self.split(np.ctypeslib.as_array(out, self.weights.shape))
@@ -131,7 +133,7 @@ class PeriodicSystem:
         )
         if refresh:
             try:
-                self._factors = self._factor(self._linear)
+                self._factors = self._factor(self._linear, by_rates)
                 conductances = np.linalg.inv(self._factors.impedance)
             except np.linalg.LinAlgError:
                 self._factors, conductances = None, failed
@@ -147,7 +149,7 @@ class PeriodicSystem:
         every = np.arange(len(self.u))
         return first_columns[..., every[:, None] - every]
 
-    def _factor(self, linear: Linearised) -> PhaseBlocks:
+    def _factor(self, linear: Linearised, by_rates: np.ndarray) -> PhaseBlocks:
         (phases, zones, nodes, unknowns), mesh = self.u.shape, self.sandwich.mesh
         matrix = self.sandwich.jacobian()
         own = np.zeros((zones, nodes, unknowns, phases, unknowns, phases))
@@ -160,11 +162,11 @@ class PeriodicSystem:
         links = links.transpose(0, 1, 2, 3, 6, 4, 5)
 
         storage = np.moveaxis(linear.storage().reshape(-1, *self.u.shape), 1, -1)
-        for by_rate, by_unknown in zip(linear.by_rate, storage):
+        for by_rate, by_unknown in zip(by_rates, storage):
             for u in np.flatnonzero(by_unknown.any(axis=(0, 1, 3))):
                 rate = self._derivative * by_unknown[:, :, u, None]
-                for e in np.flatnonzero(by_rate.any(axis=0)):
-                    own[:, :, e, :, u] += by_rate[:, e, None, None] * rate
+                for e in np.flatnonzero(by_rate.any(axis=(0, 1))):
+                    own[:, :, e, :, u] += by_rate[..., e, None, None] * rate
         for slot, (j, by_surface) in enumerate(zip(self._currents, linear.by_surface)):
             for e in np.flatnonzero(by_surface.any(axis=0)):
                 own[:, :, e, :, j] += by_surface[:, e, None, None] * self._gains[:, :, slot]

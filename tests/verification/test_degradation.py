@@ -185,3 +185,15 @@ def test_silicon_does_not_crack_by_the_values_of_graphite():
     assert wear["negative_material_2_material_lost_percent"] == pytest.approx(0, abs=1e-9)
     assert wear["negative_material_1_material_lost_percent"] > 0
     assert any("does not crack" in warning for warning in result.warnings)
+
+
+def test_a_grown_film_does_not_shorten_the_time_steps_under_a_waveform():
+    def steps(diffusivity):
+        protocol = ["Rest for 10 hours", "Charge at C/2 with 1C ripple at 1 kHz for 20 seconds"]
+        wear = {"sei": {"solvent_diffusivity_m2_s": diffusivity, "rate_constant_m_s": 1e-9}}
+        given = {"degradation": wear, "extras": {"double_layer_F_m2": 0.2}}
+        before, after = (solve(protocol[:count], **given) for count in (1, 2))
+        assert after.completed
+        return after.summary["solver"]["time_steps"] - before.summary["solver"]["time_steps"]
+
+    assert steps(1e-19) <= 1.5 * steps(1e-26)
